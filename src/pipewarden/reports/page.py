@@ -1,0 +1,130 @@
+"""What a report holds, as plain data. `html.render` turns a `Page` into one self-contained file.
+
+Numbers arrive already in the units shown; NaN means "no value". All text is plain text, never markup.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+Kind = Literal["segment", "pipe", "node", "valve"]
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """The network on a plane with equal scale in x and y. Elements with NaN coordinates are not drawn.
+
+    A *line* is the part of a link that lies in one segment, so a link split by a valve has several.
+    Segments are numbered from 0 here and named by `segment_ids`; -1 is "in no segment".
+    """
+
+    line_xy: np.ndarray  # (points, 2), all lines one after another
+    line_start: np.ndarray  # (lines + 1,), offsets into line_xy
+    line_link: np.ndarray  # (lines,), index into link_ids
+    line_segment: np.ndarray
+    link_ids: Sequence[str]
+    link_kind: np.ndarray  # 0 pipe, 1 pump, 2 valve
+    node_xy: np.ndarray
+    node_ids: Sequence[str]
+    node_kind: np.ndarray  # 0 junction, 1 reservoir or other source, 2 tank
+    node_segment: np.ndarray
+    valve_xy: np.ndarray
+    valve_ids: Sequence[str]
+    valve_segments: Sequence[Sequence[int]]  # the segments that each valve touches
+    valve_state: np.ndarray  # 0 open, 1 normally closed, 2 inoperable
+    segment_ids: Sequence[str]
+    # Shutting segment s cuts off, wholly or in part, cut_order[a:b] for (a, b) = cut_range[s]. Ranges may
+    # overlap, which keeps a long branch linear in size. They may hold repeats, -1 and s itself.
+    cut_order: np.ndarray
+    cut_range: np.ndarray
+    schematic: bool = False  # the model has no coordinates and the layout is made up
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One way to colour the map: a value for each segment, link ("pipe"), node or valve of the drawing."""
+
+    title: str
+    kind: Kind
+    values: np.ndarray
+    unit: str = ""
+    high_is_bad: bool = True
+    categories: Sequence[str] = ()  # if given, values index these names instead of being amounts
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Named points drawn over the map, such as hospitals or valves that did not snap."""
+
+    title: str
+    xy: np.ndarray
+    labels: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Histogram:
+    title: str
+    values: np.ndarray
+    x_label: str
+    y_label: str
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    x: np.ndarray
+    y: np.ndarray
+    low: np.ndarray | None = None  # with `high`, a band around y
+    high: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class LineChart:
+    title: str
+    series: Sequence[Series]
+    x_label: str
+    y_label: str
+    steps: bool = False
+    markers: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A sortable table whose column names are its headings.
+
+    With `kind`, the first column holds IDs of that kind: a row and its element on the map select each
+    other, and the row's values fill the panel that opens beside the map.
+    """
+
+    title: str
+    rows: pd.DataFrame
+    kind: Kind | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A headline number."""
+
+    label: str
+    value: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    figures: Sequence[Figure] = ()
+    warnings: Sequence[str] = ()
+    drawing: Drawing | None = None
+    layers: Sequence[Layer] = ()
+    marks: Sequence[Marks] = ()
+    charts: Sequence[Histogram | LineChart] = ()
+    tables: Sequence[Table] = ()
+    assumptions: Sequence[str] = ()
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    footer: str = ""
