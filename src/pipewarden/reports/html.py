@@ -1,0 +1,199 @@
+"""Turn a `Page` into one HTML file that needs no network.
+
+Text reaches the browser either through the template, which escapes it, or as JSON, which the scripts only
+ever put into text nodes. Numbers travel as base64 typed arrays, which `unpack` in web/data.js restores.
+"""
+
+import base64
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from pipewarden.reports.page import Drawing, Histogram, Layer, LineChart, Marks, Page, Table
+
+__all__ = ["MAP_SCRIPTS", "MAP_STYLES", "bundle", "map_data", "render"]
+
+# What `NetworkMap` needs, in load order. Nothing in these files knows of the report.
+MAP_SCRIPTS = (
+    "data.js",
+    "dom.js",
+    "numbers.js",
+    "scale.js",
+    "grid.js",
+    "network.js",
+    "symbols.js",
+    "painter.js",
+    "gestures.js",
+    "legend.js",
+    "map.js",
+)
+MAP_STYLES = ("map.css",)
+
+_SCRIPTS = (*MAP_SCRIPTS, "search.js", "panel.js", "table.js", "bins.js", "charts.js", "report.js")
+_STYLES = (*MAP_STYLES, "report.css", "explorer.css", "charts.css", "table.css", "print.css")
+_WEB = Path(__file__).with_name("web")
+
+Json = dict[str, Any]
+
+
+def render(page: Page) -> str:
+    """The whole report, to be saved as UTF-8."""
+    data = {
+        "map": None if page.drawing is None else map_data(page.drawing, page.layers, page.marks),
+        "charts": [_chart(chart) for chart in page.charts],
+        "tables": [_table(table) for table in page.tables],
+    }
+    script, style = bundle(_SCRIPTS), bundle(_STYLES)
+    text = _template().render(
+        page=page,
+        # Without "<", no text can end the script element or open a comment in it.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        script=script,
+        style=style,
+        script_hash=_hash(script),
+        style_hash=_hash(style),
+    )
+    # A file name that is not valid Unicode holds lone surrogates, which UTF-8 cannot save.
+    return text.encode(errors="replace").decode()
+
+
+def map_data(drawing: Drawing, layers: Sequence[Layer] = (), marks: Sequence[Marks] = ()) -> Json:
+    """What `new NetworkMap(element, unpack(data))` takes, ready for JSON."""
+    origin, size = _frame(drawing.line_xy, drawing.node_xy, drawing.valve_xy)
+
+    def place(xy: np.ndarray) -> Json:
+        # Relative to the extent, single precision resolves a centimetre in a hundred kilometres.
+        points = (_points(xy) - origin) / (size, -size)
+        points[~np.isfinite(points).all(axis=1)] = np.nan
+        return _pack(points, "f4")
+
+    touched = drawing.valve_segments
+    return {
+        "drawing": {
+            "lineXY": place(drawing.line_xy),
+            "lineStart": _integers(drawing.line_start),
+            "lineLink": _integers(drawing.line_link),
+            "lineSegment": _integers(drawing.line_segment),
+            "linkIds": _texts(drawing.link_ids),
+            "linkKind": _integers(drawing.link_kind),
+            "nodeXY": place(drawing.node_xy),
+            "nodeIds": _texts(drawing.node_ids),
+            "nodeKind": _integers(drawing.node_kind),
+            "nodeSegment": _integers(drawing.node_segment),
+            "valveXY": place(drawing.valve_xy),
+            "valveIds": _texts(drawing.valve_ids),
+            "valveStart": _integers(np.cumsum([0, *map(len, touched)])),
+            "valveSegments": _integers(np.fromiter(chain.from_iterable(touched), np.int64)),
+            "valveState": _integers(drawing.valve_state),
+            "segmentIds": _texts(drawing.segment_ids),
+            "cutOrder": _integers(drawing.cut_order),
+            "cutRange": _integers(drawing.cut_range),
+            "schematic": bool(drawing.schematic),
+        },
+        "layers": [
+            {
+                "title": layer.title,
+                "kind": layer.kind,
+                "values": _numbers(layer.values),
+                "unit": layer.unit,
+                "highIsBad": bool(layer.high_is_bad),
+                "categories": _texts(layer.categories),
+            }
+            for layer in layers
+        ],
+        "marks": [{"title": m.title, "xy": place(m.xy), "labels": _texts(m.labels)} for m in marks],
+    }
+
+
+@cache
+def bundle(names: tuple[str, ...]) -> str:
+    """The named scripts or style sheets, joined in order."""
+    return "\n".join((_WEB / name).read_text(encoding="utf-8") for name in names)
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string((_WEB / "report.html.j2").read_text(encoding="utf-8"))
+
+
+def _hash(source: str) -> str:
+    return "sha256-" + base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
+
+
+def _points(xy: np.ndarray) -> np.ndarray:
+    return np.asarray(xy, dtype=float).reshape(-1, 2)
+
+
+def _frame(*groups: np.ndarray) -> tuple[np.ndarray, float]:
+    """The centre and the longer side of the box around all points."""
+    x, y = np.concatenate([_points(xy) for xy in groups]).T
+    known = np.isfinite(x) & np.isfinite(y)
+    if not known.any():
+        return np.zeros(2), 1.0
+    x, y = x[known], y[known]
+    low, high = np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+    return (low + high) / 2, float((high - low).max()) or 1.0
+
+
+def _chart(chart: Histogram | LineChart) -> Json:
+    labels = {"title": chart.title, "xLabel": chart.x_label, "yLabel": chart.y_label}
+    if isinstance(chart, Histogram):
+        return {**labels, "values": _numbers(chart.values)}
+    series = [
+        {
+            "name": s.name,
+            "x": _numbers(s.x),
+            "y": _numbers(s.y),
+            "low": None if s.low is None else _numbers(s.low),
+            "high": None if s.high is None else _numbers(s.high),
+        }
+        for s in chart.series
+    ]
+    return {**labels, "series": series, "steps": bool(chart.steps), "markers": bool(chart.markers)}
+
+
+def _table(table: Table) -> Json:
+    columns = [
+        {"name": str(name), **_column(values, holds_ids=position == 0 and table.kind is not None)}
+        for position, (name, values) in enumerate(table.rows.items())
+    ]
+    return {"title": table.title, "kind": table.kind, "length": len(table.rows), "columns": columns}
+
+
+def _column(values: pd.Series, *, holds_ids: bool) -> Json:
+    content = "string" if holds_ids else pd.api.types.infer_dtype(values, skipna=True)
+    if content not in ("boolean", "integer", "floating", "mixed-integer-float"):
+        return {"type": "text", "values": _texts(values.astype(object).to_numpy(na_value="", copy=True))}
+    numbers = _numbers(values.to_numpy(dtype=float, na_value=np.nan))
+    return {"type": "boolean" if content == "boolean" else "number", "values": numbers}
+
+
+def _texts(values: Iterable[object]) -> list[str]:
+    return list(map(str, values))
+
+
+def _numbers(values: np.ndarray) -> Json:
+    numbers = np.asarray(values, dtype=float)
+    whole = (np.abs(numbers) < 2**31).all() and (numbers == np.rint(numbers)).all()
+    return _integers(numbers) if whole else _pack(numbers, "f8")
+
+
+def _integers(values: np.ndarray) -> Json:
+    largest = np.abs(np.asarray(values, dtype=np.int64)).max(initial=0)
+    return _pack(values, "i1" if largest < 2**7 else "i2" if largest < 2**15 else "i4")
+
+
+def _pack(values: np.ndarray, code: str) -> Json:
+    raw = np.asarray(values).astype("<" + code).tobytes()
+    return {"packed": code, "base64": base64.b64encode(raw).decode()}

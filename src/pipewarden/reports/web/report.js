@@ -1,0 +1,62 @@
+"use strict";
+// Starts the report and ties the map, the panel and the tables together.
+
+function startReport(data) {
+  const byId = (id) => document.getElementById(id);
+  const map = data.map && new NetworkMap(byId("map"), data.map);
+
+  const showOnMap = (kind, id) => {
+    const index = map.network.find(kind, id);
+    if (index < 0) return;
+    map.select({ kind, index }, { zoom: true });
+    byId("explorer").scrollIntoView({ block: "nearest" });
+    map.stage.focus({ preventScroll: true });
+  };
+  const tables = data.tables.map((table, i) => {
+    const onChoose = map && table.kind ? (id) => showOnMap(table.kind, id) : null;
+    return new DataTable(byId(`table-${i}`), table, onChoose);
+  });
+  data.charts.forEach((chart, i) => attachChart(byId(`chart-${i}`), chart));
+  if (map) connectMap(map, data.map.layers, tables);
+
+  const warnings = byId("warnings");
+  if (warnings) {
+    let wasOpen;
+    window.addEventListener("beforeprint", () => ([wasOpen, warnings.open] = [warnings.open, true]));
+    window.addEventListener("afterprint", () => (warnings.open = wasOpen));
+  }
+  return { map, tables };
+}
+
+function connectMap(map, layers, tables) {
+  const byId = (id) => document.getElementById(id);
+  const { network } = map;
+
+  /** An element's values from the tables of its kind or, failing those, from the layers. */
+  const valuesOf = (element) => {
+    const sameKind = ({ kind }) => kind === element.kind;
+    const listed = tables.filter(sameKind).flatMap((table) => table.valuesOf(network.idOf(element)));
+    if (listed.length) return [...new Map(listed.map((pair) => [JSON.stringify(pair), pair])).values()];
+    return layers.filter(sameKind).map((layer) => [layer.title, layerText(layer, element.index)]);
+  };
+  const panel = new Panel(byId("panel"), map, valuesOf);
+  panel.update();
+
+  map.addEventListener("select", ({ detail: selection }) => {
+    panel.update();
+    for (const table of tables.filter(({ kind }) => kind)) {
+      const element = [selection, selection?.via].find((candidate) => candidate?.kind === table.kind);
+      table.select(element ? network.idOf(element) : null);
+    }
+  });
+
+  const picker = byId("layer");
+  picker.selectedIndex = 0; // a browser may restore the choice from before a reload
+  picker.addEventListener("change", () => {
+    map.setLayer(layers[picker.selectedIndex]);
+    map.select(null); // a highlighted outage would hide the new colours
+  });
+  attachSearch(byId("search"), byId("search-results"), map);
+}
+
+window.report = startReport(unpack(JSON.parse(document.getElementById("report-data").textContent)));

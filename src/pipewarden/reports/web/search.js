@@ -1,0 +1,74 @@
+"use strict";
+// Finds pipes, nodes, valves and segments by ID.
+
+const SEARCH_LIMIT = 10;
+
+/** The best matches: exact, exact but for case, at the start, then anywhere; `firstKind` wins a tie. */
+function findElements(network, query, firstKind) {
+  const wanted = query.toLowerCase();
+  const ranks = [[], [], [], []];
+  for (const kind of new Set([firstKind, "pipe", ...KINDS])) {
+    network.ids[kind].forEach((id, index) => {
+      const at = id.toLowerCase().indexOf(wanted);
+      if (at < 0) return;
+      const rank = ranks[id === query ? 0 : id.length === query.length ? 1 : at === 0 ? 2 : 3];
+      if (rank.length < SEARCH_LIMIT) rank.push({ kind, index });
+    });
+  }
+  return ranks.flat().slice(0, SEARCH_LIMIT);
+}
+
+function attachSearch(input, list, map) {
+  const { network } = map;
+  let matches = [];
+  let active = 0;
+
+  const setOpen = (open) => {
+    list.hidden = !open;
+    input.setAttribute("aria-expanded", open);
+    if (open && matches.length) input.setAttribute("aria-activedescendant", `${list.id}-${active}`);
+    else input.removeAttribute("aria-activedescendant");
+  };
+  const choose = (element) => {
+    setOpen(false);
+    map.select(map.resolve(element), { zoom: true });
+  };
+  const option = (element, i) =>
+    html(
+      "li",
+      {
+        id: `${list.id}-${i}`,
+        role: "option",
+        "aria-selected": i === active,
+        onclick: () => choose(element),
+      },
+      html("span", {}, network.idOf(element)),
+      html("small", {}, network.typeOf(element)),
+    );
+  const show = () => {
+    setChildren(list, matches.length ? matches.map(option) : html("li", { class: "none" }, "No ID matches"));
+    setOpen(input.value.trim() !== "");
+  };
+  const update = () => {
+    const query = input.value.trim();
+    const kind = map.layer?.kind ?? "segment";
+    matches = query ? findElements(network, query, kind === "segment" ? "pipe" : kind) : [];
+    active = 0;
+    show();
+  };
+
+  input.addEventListener("input", update);
+  input.addEventListener("focus", update);
+  input.addEventListener("blur", () => setOpen(false));
+  list.addEventListener("mousedown", (event) => event.preventDefault()); // keeps the focus in the input
+  input.addEventListener("keydown", (event) => {
+    if (event.key === "Escape") setOpen(false);
+    if (!matches.length) return;
+    if (event.key === "Enter") choose(matches[active]);
+    if (event.key === "ArrowDown" || event.key === "ArrowUp") {
+      event.preventDefault();
+      active = (active + (event.key === "ArrowDown" ? 1 : matches.length - 1)) % matches.length;
+      show();
+    }
+  });
+}
