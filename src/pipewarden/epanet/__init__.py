@@ -1,0 +1,1 @@
+"""The EPANET 2.3 library."""

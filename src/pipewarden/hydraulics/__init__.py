@@ -1,0 +1,1 @@
+"""Snapshots, engines and the batch call that says what is still supplied."""

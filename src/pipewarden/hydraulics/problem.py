@@ -1,0 +1,146 @@
+"""What an engine is given, and what it gives back."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from pipewarden.errors import InputError, some
+from pipewarden.network.model import Frozen, LinkKind, Network
+from pipewarden.network.system import System
+from pipewarden.options import Conditions
+from pipewarden.ragged import Ragged
+from pipewarden.topology.isolation import Passage
+
+_LEVEL_TOLERANCE_M = 1e-5
+
+
+class Mode(IntEnum):
+    """What a link is told to do. Check valves, pumps and control valves may still close by themselves."""
+
+    CLOSED = 0
+    OPEN = 1
+    REGULATING = 2  # a valve that follows its setting
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot(Frozen):
+    """The state that the undamaged model reaches at one time."""
+
+    network: Network
+    time_s: int
+    demand_lps: np.ndarray
+    head_m: np.ndarray
+    flow_lps: np.ndarray
+    mode: np.ndarray
+    setting: np.ndarray  # in the model's own units
+    valved_shut: np.ndarray  # links stopped by normally closed isolation valves
+    unbalanced_steps: int = 0
+
+    @cached_property
+    def wanted_lps(self) -> np.ndarray:
+        return np.maximum(self.demand_lps, 0)
+
+    @cached_property
+    def level_m(self) -> np.ndarray:
+        return self.head_m - self.network.elevation_m
+
+    @cached_property
+    def is_tank(self) -> np.ndarray:
+        return self.network.node_kind == 2
+
+    @cached_property
+    def empty(self) -> np.ndarray:
+        return self.is_tank & (self.level_m <= self.network.hydraulics.min_level_m + _LEVEL_TOLERANCE_M)
+
+    @cached_property
+    def full(self) -> np.ndarray:
+        model = self.network.hydraulics
+        return self.is_tank & ~model.overflows & (self.level_m >= model.max_level_m - _LEVEL_TOLERANCE_M)
+
+    @cached_property
+    def passage(self) -> Passage:
+        network, kind = self.network, self.network.link_kind
+        one_way = np.isin(kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP))
+        one_way |= np.isin(kind, (LinkKind.PRV, LinkKind.PSV)) & (self.mode == Mode.REGULATING)
+        usable, start, end = self.mode != Mode.CLOSED, network.start, network.end
+        return Passage(
+            forward=usable & ~self.empty[start] & ~self.full[end],
+            backward=usable & ~one_way & ~self.empty[end] & ~self.full[start],
+            source=network.is_store & ~self.empty,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery(Frozen):
+    """How much of its demand a node gets at a given pressure."""
+
+    minimum_m: float
+    required_m: np.ndarray  # by node
+    exponent: float
+
+    @classmethod
+    def of(cls, system: System, conditions: Conditions) -> "Delivery":
+        """A node must satisfy the most demanding of its customers."""
+        customers = system.customers
+        required = np.full(system.network.node_count, np.nan)
+        wanted = np.nan_to_num(customers.required_pressure_m, nan=conditions.required_pressure_m)
+        np.fmax.at(required, customers.node, wanted)
+        required = np.nan_to_num(required, nan=conditions.required_pressure_m)
+        if (low := required < conditions.minimum_pressure_m + 0.0999).any():
+            raise InputError(
+                f"The required pressure at {some(system.network.node_ids[low])} is not above the minimum.",
+                "Raise it, or leave the cell empty.",
+                file=system.inputs.get("customers", ""),
+            )
+        return cls(conditions.minimum_pressure_m, required, conditions.pressure_exponent)
+
+    def share(self, pressure_m: np.ndarray) -> np.ndarray:
+        return np.clip((pressure_m - self.minimum_m) / (self.required_m - self.minimum_m), 0, 1) ** self.exponent
+
+    def pressure_m(self, nodes: np.ndarray, share: np.ndarray) -> np.ndarray:
+        return self.minimum_m + (self.required_m[nodes] - self.minimum_m) * share ** (1 / self.exponent)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    snapshot: Snapshot
+    delivery: Delivery
+    unfed: np.ndarray  # marks the nodes that have no source even when nothing is shut
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Outages as an engine sees them. Every link of a dead node is among the closed ones."""
+
+    dead: Ragged
+    closed: Ragged
+
+    def __len__(self) -> int:
+        return len(self.dead)
+
+    def take(self, rows: np.ndarray) -> "Cuts":
+        return Cuts(self.dead.take(rows), self.closed.take(rows))
+
+
+class Answered(IntEnum):
+    UNSOLVED = 0
+    NATIVE = 1
+    EPANET = 2
+    EPANET_LOOSE = 3  # converged only at an accuracy looser than 1e-5
+    GRAPH = 4  # no demand is left with a source, so there was nothing to solve
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    by: np.ndarray  # `Answered` for each outage
+    short: Ragged  # the live nodes that get less than their demand
+    missing_lps: np.ndarray  # what each of those lacks
+
+
+class Engine(Protocol):
+    """Solves outages of one `Problem`, each independently of those before it. One thread at a time."""
+
+    def solve(self, cuts: Cuts) -> Answers: ...

@@ -1,0 +1,46 @@
+"""The reference engine: each outage solved from a cold start by EPANET."""
+
+import numpy as np
+
+from pipewarden.hydraulics.problem import Answered, Answers, Cuts, Problem
+from pipewarden.hydraulics.simulation import ATTEMPTS, Simulation
+from pipewarden.ragged import Ragged, offsets
+
+_NOTHING = np.zeros(0, np.int64)
+
+
+class EpanetEngine:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._simulation: Simulation | None = None
+        self._first_attempt = 0
+        self.undamaged, self.undamaged_missing_lps = self.solve_one(_NOTHING, _NOTHING)
+        if self._simulation and self.undamaged == Answered.EPANET_LOOSE:
+            # Round-off in this model defeats the tighter attempts, so outages skip them.
+            accuracy = ATTEMPTS[self._simulation.last_attempt].accuracy
+            self._first_attempt = [attempt.accuracy for attempt in ATTEMPTS].index(accuracy)
+
+    def _ready(self) -> Simulation:
+        if self._simulation is None or self._simulation.altered:
+            snapshot = self.problem.snapshot
+            self._simulation = Simulation(snapshot.network, self.problem.delivery)
+            self._simulation.begin_from(snapshot)
+            self._simulation.freeze()
+            self._simulation.shut_for_good(self.problem.unfed, snapshot.valved_shut)
+        self._simulation.first_attempt = self._first_attempt
+        return self._simulation
+
+    def solve_one(self, dead: np.ndarray, closed: np.ndarray) -> tuple[Answered, np.ndarray]:
+        simulation, snapshot = self._ready(), self.problem.snapshot
+        simulation.shut(dead, closed)
+        simulation.restart(snapshot.time_s)
+        return simulation.solve(snapshot.wanted_lps, again=lambda: simulation.restart(snapshot.time_s))
+
+    def solve(self, cuts: Cuts) -> Answers:
+        by, short, missing = np.zeros(len(cuts), np.int8), [], []
+        for row in range(len(cuts)):
+            by[row], lacking = self.solve_one(cuts.dead[row], cuts.closed[row])
+            short.append(np.flatnonzero(lacking))
+            missing.append(lacking[short[-1]])
+        nodes = Ragged(offsets([len(row) for row in short]), np.concatenate([_NOTHING, *short]))
+        return Answers(by, nodes, np.concatenate([np.zeros(0), *missing]))

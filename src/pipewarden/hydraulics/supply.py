@@ -1,0 +1,176 @@
+"""What is still supplied: the one call through which every analysis reaches an engine."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pipewarden.errors import SolverError
+from pipewarden.hydraulics.batches import Pool, joined, run_batches
+from pipewarden.hydraulics.checkpoint import Columns, fingerprint
+from pipewarden.hydraulics.problem import Answered, Answers, Cuts, Delivery, Engine, Problem, Snapshot
+from pipewarden.hydraulics.reference import EpanetEngine
+from pipewarden.network.units import clock
+from pipewarden.options import Compute
+from pipewarden.ragged import Ragged, offsets
+from pipewarden.topology.isolation import FlowGraph
+
+SHORT_SHARE = 1e-3  # a node that lacks less of its demand than this is not called short of pressure
+ENGINE_NAMES = np.array(["none", "native", "epanet", "epanet (loose)", "graph"], object)  # by `Answered`
+UNSOLVED = "not converged"
+
+
+def distinct_outages(outages: Ragged) -> tuple[Ragged, np.ndarray]:
+    """Each set of segments once, and where each given outage is among them."""
+    outages, seen = outages.distinct(), dict[tuple[int, ...], int]()
+    position = np.array([seen.setdefault(tuple(row), len(seen)) for row in outages.tolist()], np.int64)
+    return outages.take(np.unique(position, return_index=True)[1]), position
+
+
+def cuts_of(graph: FlowGraph, outages: Ragged, *, many: bool = False) -> Cuts:
+    layout = graph.segmentation
+    dead = graph.lost(outages, many=many).through(graph.cell_nodes)
+    return Cuts(dead, outages.through(layout.segment_links).union(dead.through(layout.network.links_at)))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """One value for each outage; NaN where it was not solved."""
+
+    answered: np.ndarray
+    isolated_demand_lps: np.ndarray
+    supplied_lps: np.ndarray
+    shortage_lps: np.ndarray
+    low_pressure_customers: np.ndarray  # still connected, and short only because of the outage
+    missing_lps: csr_array | None  # outages × nodes, if asked for; without the nodes that were never fed
+
+    @property
+    def solved(self) -> np.ndarray:
+        return self.answered != Answered.UNSOLVED
+
+    @property
+    def status(self) -> np.ndarray:
+        return np.where(self.solved, "ok", UNSOLVED).astype(object)
+
+    @property
+    def engine(self) -> np.ndarray:
+        return ENGINE_NAMES[self.answered]
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    graph: FlowGraph
+    problem: Problem
+    customers: np.ndarray  # by node, leaving out those short of pressure in any case
+    engines: tuple[Pool[Any], ...]  # each takes what those before it left unsolved
+    native: bool
+    by_node: bool = False
+    many: bool = False
+
+    @cached_property
+    def fingerprint(self) -> str:
+        snapshot, valves = self.problem.snapshot, self.graph.segmentation.valves
+        inputs = (snapshot.network.hydraulics.text, valves, snapshot.time_s, self.problem.delivery)
+        return fingerprint(*inputs, self.customers, self.native, self.by_node)
+
+    def run(self, outages: Ragged) -> Columns:
+        cuts, wanted = cuts_of(self.graph, outages, many=self.many), self.problem.snapshot.wanted_lps
+        live = (wanted > 0) & ~self.problem.unfed
+        nothing_left = cuts.dead.total(live) == np.count_nonzero(live)
+        answered = np.where(nothing_left, Answered.GRAPH, Answered.UNSOLVED).astype(np.int8)
+        parts = [(cuts.dead.rows, cuts.dead.items, wanted[cuts.dead.items])]
+        low_pressure = np.zeros(len(cuts))
+        for pool in self.engines:
+            if len(rows := np.flatnonzero(answered == Answered.UNSOLVED)):
+                with pool.borrow() as engine:
+                    answers: Answers = engine.solve(cuts.take(rows))
+                answered[rows], short = answers.by, answers.short
+                parts.append((rows[short.rows], short.items, answers.missing_lps))
+                counts = answers.missing_lps > SHORT_SHARE * wanted[short.items]
+                low_pressure[rows] = short.where(counts).total(self.customers)
+        row, node, missing = map(np.concatenate, zip(*parts, strict=True))
+        columns = {
+            "answered": answered,
+            "isolated": cuts.dead.total(wanted),
+            "missing": np.bincount(row, missing, len(cuts)).astype(float),
+            "low_pressure": low_pressure,
+        }
+        if self.by_node:
+            order = np.flatnonzero(missing)[np.argsort(row[missing != 0], kind="stable")]
+            columns |= {"sizes": np.bincount(row[order], minlength=len(cuts))}
+            columns |= {"nodes": node[order], "amounts": missing[order]}
+        return columns
+
+
+class Supply:
+    """Answers outages of one snapshot, and keeps count of which engine answered how many."""
+
+    def __init__(
+        self, graph: FlowGraph, snapshot: Snapshot, delivery: Delivery, customers: np.ndarray, compute: Compute
+    ) -> None:
+        self.graph, self.compute = graph, compute
+        self.problem = problem = Problem(snapshot, delivery, ~graph.node_fed)
+        self.demand_lps = float(snapshot.wanted_lps.sum())
+        self.unfed_lps = float(snapshot.wanted_lps[problem.unfed].sum())
+        self.answered: Counter[str] = Counter()
+        self.differences_lps: list[float] = []  # from EPANET, for each outage verified
+        self.why_not_native = ""
+
+        self._reference: Pool[EpanetEngine] = Pool(partial(EpanetEngine, problem))
+        with self._reference.borrow() as reference:
+            solved, self.undamaged_missing_lps = reference.undamaged, reference.undamaged_missing_lps
+        engines: tuple[Pool[Any], ...] = (self._reference,)
+        if compute.engine == "auto":
+            native = self._native(self.undamaged_missing_lps if solved else None)
+            engines = (native, *engines) if native else engines
+        if not solved and len(engines) == 1:
+            raise SolverError(
+                f"The undamaged model {snapshot.network.name} does not converge at {clock(snapshot.time_s)} with "
+                "pressure-driven demand. Look for control valves that work against each other, or try another --at."
+            )
+        self.undamaged_lps = self.demand_lps - self.unfed_lps - float(self.undamaged_missing_lps.sum())
+        self.always_short = self.undamaged_missing_lps > SHORT_SHARE * snapshot.wanted_lps
+        self._job = _Job(graph, problem, customers * ~self.always_short, engines, native=len(engines) > 1)
+
+    def _native(self, reference_missing_lps: np.ndarray | None) -> Pool[Engine] | None:
+        """Our own engine, if it models this network and agrees with EPANET on the undamaged state."""
+        return None
+
+    def evaluate(self, outages: Ragged, label: str = "Solving outages", *, by_node: bool = False) -> Outcomes:
+        """Each outage is a set of shut segments. Repeats are solved once."""
+        distinct, position = distinct_outages(outages)
+        native = self._job.native
+        job = replace(self._job, by_node=by_node, many=native or len(distinct) > 2000)
+        size = int(np.clip((2_000_000 if native else 200_000) // self.problem.snapshot.network.link_count, 8, 512))
+        results = run_batches(job, distinct, self.compute, label, size)
+        answered, missing = joined(results, "answered"), joined(results, "missing")
+        self.answered.update(ENGINE_NAMES[answered].tolist())
+        self._verify(distinct, answered, missing)
+
+        unknown = np.where(answered == Answered.UNSOLVED, np.nan, 0)
+        supplied = np.maximum(self.demand_lps - self.unfed_lps - missing, 0) + unknown
+        matrix = None
+        if by_node:
+            parts = joined(results, "amounts"), joined(results, "nodes"), offsets(joined(results, "sizes"))
+            matrix = csr_array(parts, shape=(len(distinct), len(self.problem.unfed)), dtype=float)[position]
+        return Outcomes(
+            answered[position],
+            isolated_demand_lps=(joined(results, "isolated") + self.unfed_lps)[position],
+            supplied_lps=supplied[position],
+            shortage_lps=np.round(self.undamaged_lps - supplied, 9)[position] + 0.0,
+            low_pressure_customers=(joined(results, "low_pressure") + unknown)[position],
+            missing_lps=matrix,
+        )
+
+    def _verify(self, outages: Ragged, answered: np.ndarray, missing: np.ndarray) -> None:
+        ours = np.flatnonzero(answered == Answered.NATIVE)
+        wanted = min(self.compute.verify - len(self.differences_lps), len(ours))
+        if wanted > 0:
+            rows = np.sort(np.random.default_rng(self.compute.seed).choice(ours, wanted, replace=False))
+            job = replace(self._job, engines=(self._reference,), native=False)
+            results = run_batches(job, outages.take(rows), self.compute, "Verifying in EPANET", 8)
+            solved = joined(results, "answered") != Answered.UNSOLVED
+            self.differences_lps += np.where(solved, joined(results, "missing") - missing[rows], np.nan).tolist()

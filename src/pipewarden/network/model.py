@@ -1,0 +1,142 @@
+"""The pipe network."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from pipewarden.network.units import Units
+from pipewarden.ragged import Ragged
+
+
+class NodeKind(IntEnum):
+    JUNCTION = 0
+    RESERVOIR = 1
+    TANK = 2
+
+
+class LinkKind(IntEnum):
+    """Numbered as in EPANET."""
+
+    CHECK_PIPE = 0
+    PIPE = 1
+    PUMP = 2
+    PRV = 3
+    PSV = 4
+    PBV = 5
+    FCV = 6
+    TCV = 7
+    GPV = 8
+    PCV = 9
+
+
+class Frozen:
+    """Makes the arrays of a frozen dataclass read-only too."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
+def components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """A label for each of `size` vertices, shared by those that the given edges join."""
+    edges = coo_array((np.ones(len(first), bool), (first, second)), shape=(size, size))
+    return connected_components(edges, directed=False)[1].astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Demands(Frozen):
+    """One row for each demand category of each junction."""
+
+    node: np.ndarray
+    category: np.ndarray  # counts from 1 within its node
+    base_lps: np.ndarray
+    pattern: np.ndarray  # index into `patterns`
+    patterns: tuple[np.ndarray, ...]  # number 0 is the constant 1
+    multiplier: float
+    step_s: int
+    start_s: int
+
+    def factors(self, time_s: np.ndarray | int) -> np.ndarray:
+        period = (time_s + self.start_s) // self.step_s
+        return self.multiplier * np.array([pattern[period % len(pattern)] for pattern in self.patterns])
+
+    def at(self, time_s: int, nodes: int) -> np.ndarray:
+        flows = self.base_lps * self.factors(time_s)[self.pattern]
+        return np.bincount(self.node, flows, nodes).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Hydraulics(Frozen):
+    """What an EPANET model holds beyond the graph."""
+
+    text: bytes  # the model as EPANET is given it: mended, ASCII, and with only what bears on hydraulics
+    formula: str  # H-W, D-W or C-M
+    viscosity_m2s: float
+    duration_s: int
+    has_controls: bool
+    demands: Demands
+    roughness: np.ndarray  # in metres for D-W
+    minor_loss: np.ndarray
+    curves: Mapping[int, np.ndarray]  # by link: rows of (L/s, m), or for a PCV (% open, % of full flow)
+    pump_power: np.ndarray  # head × flow of a constant-power pump, in m·L/s
+    leaks: np.ndarray
+    controlled: np.ndarray  # a control, rule or speed pattern names the link
+    emitter: np.ndarray  # L/s at one metre
+    emitter_exponent: float
+    min_level_m: np.ndarray
+    max_level_m: np.ndarray
+    overflows: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Frozen):
+    name: str
+    units: Units
+    node_ids: np.ndarray
+    node_kind: np.ndarray
+    elevation_m: np.ndarray
+    node_xy: np.ndarray  # NaN where the model gives none
+    link_ids: np.ndarray
+    link_kind: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    length_m: np.ndarray
+    diameter_m: np.ndarray
+    always_closed: np.ndarray  # closed at the start, and nothing opens it
+    bend_link: np.ndarray  # the vertices between a link's ends, sorted by link
+    bend_xy: np.ndarray
+    hydraulics: Hydraulics
+    crs: str | None = None
+
+    @property
+    def node_count(self) -> int:
+        return len(self.node_ids)
+
+    @property
+    def link_count(self) -> int:
+        return len(self.link_ids)
+
+    @cached_property
+    def is_pipe(self) -> np.ndarray:
+        return self.link_kind <= LinkKind.PIPE
+
+    @cached_property
+    def is_store(self) -> np.ndarray:
+        """Reservoirs and tanks."""
+        return self.node_kind != NodeKind.JUNCTION
+
+    @cached_property
+    def links_at(self) -> Ragged:
+        links = np.tile(np.arange(self.link_count), 2)
+        return Ragged.from_pairs(np.concatenate([self.start, self.end]), links, self.node_count)
+
+    def stranded(self, closed: np.ndarray) -> np.ndarray:
+        """The junctions joined to no reservoir or tank once the links marked in `closed` are gone."""
+        part = components(self.node_count, self.start[~closed], self.end[~closed])
+        return ~np.isin(part, part[self.is_store])

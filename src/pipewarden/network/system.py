@@ -1,0 +1,91 @@
+"""A network together with what a utility knows about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pipewarden.errors import Finding
+from pipewarden.network.model import Frozen, Network
+from pipewarden.network.valves import Valves
+
+
+@dataclass(frozen=True, eq=False)
+class Assets(Frozen):
+    """One value for each link; NaN, or an empty material, where none is given."""
+
+    install_year: np.ndarray
+    material: np.ndarray
+    break_rate_per_km_year: np.ndarray
+    diameter_factor: np.ndarray
+    replacement_cost: np.ndarray
+    repair_cost: np.ndarray
+    availability: np.ndarray
+
+    @classmethod
+    def unknown(cls, links: int) -> "Assets":
+        numbers = {name: np.full(links, np.nan) for name in cls.__annotations__ if name != "material"}
+        return cls(material=np.full(links, "", object), **numbers)
+
+
+@dataclass(frozen=True, eq=False)
+class Customers(Frozen):
+    """Groups of customers, each served from one node."""
+
+    ids: np.ndarray
+    node: np.ndarray
+    count: np.ndarray
+    critical: np.ndarray
+    name: np.ndarray
+    required_pressure_m: np.ndarray  # NaN where the general figure holds
+    assumed: bool = False
+
+    @classmethod
+    def one_each(cls, network: Network, nodes: np.ndarray) -> "Customers":
+        size = len(nodes)
+        return cls(
+            network.node_ids[nodes],
+            nodes,
+            count=np.ones(size),
+            critical=np.zeros(size, bool),
+            name=np.full(size, "", object),
+            required_pressure_m=np.full(size, np.nan),
+            assumed=True,
+        )
+
+    def by_node(self, nodes: int, *, critical_only: bool = False) -> np.ndarray:
+        weight = self.count * self.critical if critical_only else self.count
+        return np.bincount(self.node, weight, nodes).astype(float)
+
+
+@dataclass(frozen=True)
+class Stray:
+    """A GIS point that lies too far from the network to be used."""
+
+    id: str
+    x: float
+    y: float
+    distance: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    """A model with its valves, assets and customers. `pipewarden.load` makes one; every analysis takes one.
+
+    `findings` holds the warnings and notes from reading. The other attributes are internal.
+    """
+
+    network: Network
+    valves: Valves | None
+    assets: Assets
+    customers: Customers
+    findings: tuple[Finding, ...] = ()
+    strays: tuple[Stray, ...] = ()
+    inputs: Mapping[str, str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        network = self.network
+        return (
+            f"<System {network.name}: {network.node_count:,} nodes, {network.link_count:,} links, "
+            f"{len(self.valves or ()):,} valves>"
+        )

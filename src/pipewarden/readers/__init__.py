@@ -1,0 +1,1 @@
+"""Files to `network` objects. All encodings, units and spellings end here."""

@@ -1,0 +1,69 @@
+"""Customers, by node or as points."""
+
+import numpy as np
+
+from pipewarden.errors import count, some
+from pipewarden.network.model import Network
+from pipewarden.network.system import Customers
+from pipewarden.network.valves import Valves
+from pipewarden.readers.ids import Lookup
+from pipewarden.readers.sources import read_records
+from pipewarden.readers.table import Table
+from pipewarden.readers.text import Reading
+
+HEADINGS = {
+    "node": "node_id junction junction_id",
+    "count": "customers customer_count connections accounts households 戶數 户数 用戶數 用户数",
+    "critical": "is_critical critical_customer sensitive",
+    "name": "customer_name 名稱 名称",
+    "customer": "customer_id account account_id facilityid id 編號 编号 fid",
+    "required_pressure_m": "required_p",
+}
+_FAR_M = 200.0
+
+
+def customers_at(table: Table, nodes: np.ndarray, default_ids: list[str], reading: Reading) -> Customers:
+    counts = table.numbers("count", 0, whole=True)
+    ids = [cell or other for cell, other in zip(table.text("customer"), default_ids, strict=True)]
+    customers = Customers(
+        ids=np.array(ids, object),
+        node=nodes,
+        count=np.nan_to_num(counts, nan=1.0),
+        critical=table.flags("critical", False, ["critical"]),
+        name=np.array(table.text("name"), object),
+        required_pressure_m=table.numbers("required_pressure_m", 0, 500),
+    )
+    table.raise_faults()
+    if blank := int(np.isnan(counts).sum()):
+        reading.note(f"With no count given, one customer is assumed for {count(blank, 'row')}.", file=table.file)
+    return customers
+
+
+def read_customers(source: str, network: Network, valves: Valves | None, reading: Reading) -> Customers:
+    records = read_records(source, "customers", HEADINGS, ["node"], network.crs, reading)
+    table = records.table
+    if records.xy is None or ("node" in table and all(table.text("node"))):
+        nodes = Lookup(network.node_ids, "node").column(table, "node", reading)
+        for row in np.flatnonzero((nodes == -1) | ((nodes >= 0) & network.is_store[nodes.clip(0)])):
+            table.fault(row, "The row names no junction.", "Give the junction that serves these customers.")
+        return customers_at(table, nodes, network.node_ids[nodes.clip(0)].tolist(), reading)
+
+    from pipewarden.readers.snap import Snapper
+
+    table.raise_faults()
+    snapper = Snapper(network, table.file)
+    nodes, distance = snapper.serving_nodes(records.xy, valves)
+    far = distance * snapper.scale > _FAR_M
+    if far.all():
+        raise snapper.far_away(records.xy, "customers", table.file)
+    for row in np.flatnonzero(~np.isfinite(distance)):
+        table.fault(row, "The customer has no usable coordinates.", "Place it, or delete it.")
+    customers = customers_at(table, nodes, [f"customer#{line}" for line in table.lines], reading)
+    if far.any():
+        reading.warn(
+            f"Attached to the nearest pipe although over {_FAR_M:g} m from it: "
+            f"{count(far.sum(), 'customer point')} ({some(customers.ids[far])}).",
+            "Remove those that this network does not serve.",
+            file=table.file,
+        )
+    return customers

@@ -1,0 +1,64 @@
+"""The IDs in a table, matched to the model's."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pipewarden.errors import count
+from pipewarden.readers.table import Table, is_missing
+from pipewarden.readers.text import Reading
+
+
+def _as_number(text: str) -> float | None:
+    return float(text.replace(",", ".")) if re.fullmatch(r"\d{1,15}([.,]\d+)?", text, re.ASCII) else None
+
+
+class Lookup:
+    """Exact matches first. Failing that, the one ID that differs only as spreadsheets make it differ."""
+
+    def __init__(self, ids: Sequence[str] | np.ndarray, noun: str) -> None:
+        self.ids, self.noun = ids, noun
+        self.exact = {name: number for number, name in enumerate(ids)}
+
+    @cached_property
+    def _loose(self) -> dict[str | float | None, list[int]]:
+        loose = defaultdict(list)
+        for number, name in enumerate(self.ids):
+            value = _as_number(name)
+            loose[name.casefold() if value is None else value].append(number)
+        return loose
+
+    def similar(self, cell: str) -> list[int]:
+        value = _as_number(cell)
+        if value is not None and re.match(r"0\d", cell):  # a spreadsheet drops zeros, but adds none
+            return []
+        return self._loose.get(cell.casefold() if value is None else value, [])
+
+    def column(self, table: Table, name: str, reading: Reading) -> np.ndarray:
+        """The index that each cell names: -1 where it is empty, -2 and a fault where it is unknown."""
+        found = np.full(len(table), -1)
+        adjusted = []
+        for row, cell in enumerate(table.text(name)):
+            if cell in self.exact:
+                found[row] = self.exact[cell]
+            elif is_missing(cell):
+                continue
+            elif len(similar := self.similar(cell)) == 1:
+                found[row] = similar[0]
+                adjusted.append(row)
+            else:
+                found[row] = -2
+                options = " or ".join(self.ids[number] for number in similar)
+                mend = f"Is it {options}?" if similar else "Correct the ID or delete the row."
+                table.fault(row, f"The model has no {self.noun} {cell}.", mend)
+        if adjusted:
+            row = adjusted[0]
+            message = (
+                f"{self.noun.capitalize()} {table.text(name)[row]} was taken to be {self.ids[found[row]]}; "
+                f"in all, case or number format differs from the model's in {count(len(adjusted), 'ID')}."
+            )
+            reading.findings.append(table.finding(row, message, "Keep ID columns as text."))
+        return found

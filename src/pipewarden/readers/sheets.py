@@ -1,0 +1,130 @@
+"""CSV files and Excel workbooks as people save them."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from pipewarden.errors import InputError, some
+from pipewarden.readers.table import Headings, Table, key, recognise
+from pipewarden.readers.text import Reading, decode, read_bytes
+
+Rows = list[tuple[int, list[str]]]
+_TITLE_ROWS = 40
+_MAX_UNPACKED_BYTES = 2**30
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as the text that its owner sees."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    return str(value).strip()
+
+
+def read_table(path: Path, what: str, headings: Headings, needs: Sequence[str], reading: Reading) -> Table:
+    """Reads the table whose header row holds at least one of the columns in `needs`."""
+    data, file = read_bytes(path), str(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("This is an old or protected Excel file.", "Save it as .xlsx or CSV.", file=file)
+    if data.startswith(b"PK\x03\x04"):
+        separator, rows = None, _pick_sheet(_sheets(data, file), file, what, headings, needs)
+    else:
+        text = decode(data, file, reading)
+        separator = max(",;\t| ", key=lambda s: _best_header(_split(text, s, file), headings, needs)[0])
+        rows = list(_split(text, separator, file, strict=True))
+    score, position = _best_header(rows, headings, needs)
+    if not score:
+        first = next((cells for _, cells in rows if any(cells)), [])
+        raise InputError(
+            f"No header row names a column {' or '.join(needs)}. The first row is: {some(first, 8)[:200]}.",
+            f"Head the {what} table with: {', '.join(islice(headings, 4))}.",
+            file=file,
+        )
+    header = rows[position][1]
+    body = [row for row in rows[position + 1 :] if _is_data(row[1], header)]
+    for line, cells in body:
+        if any(cells[len(header) :]):
+            mend = "Put quotes around values that hold the separator, such as decimal commas."
+            raise InputError("The row has more values than the header.", mend, file=file, line=line)
+    if not body:
+        raise InputError("The table has a header but no rows.", f"List the {what} under it.", file=file)
+    table = Table.of(file, header, body, headings, reading)
+    table.decimal, table.semicolons = None if separator else ".", separator == ";"
+    return table
+
+
+def _is_data(cells: list[str], header: list[str]) -> bool:
+    comment = len(header) > 1 and cells[:1] and cells[0].startswith("#") and not any(cells[1:])
+    return any(cells) and cells != header and not comment
+
+
+def _clean(cell: str) -> str:
+    """Trims a cell, and undoes the two ways of keeping text from Excel's number parser."""
+    cell = cell.strip()
+    if cell[:1] in ("=", "'") and (kept := re.fullmatch(r"=\"(.*)\"|'([-=+@\d].*)", cell)):
+        return kept[1] or kept[2] or ""
+    return cell
+
+
+def _split(text: str, separator: str, file: str, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
+    line = 0
+    try:
+        for cells in reader:
+            if strict and reader.line_num > line + 1 and text.count('"') % 2:
+                raise csv.Error
+            yield line + 1, [_clean(cell) for cell in cells]
+            line = reader.line_num
+    except csv.Error:
+        if strict:
+            raise InputError("A quote is never closed.", "Remove it.", file=file, line=line + 1) from None
+
+
+def _best_header(
+    rows: Iterable[tuple[int, list[str]]], headings: Headings, needs: Sequence[str]
+) -> tuple[int, int]:
+    """How many columns the likeliest header row names, and its position."""
+    best = (0, 0)
+    for position, (_, cells) in enumerate(islice(rows, _TITLE_ROWS)):
+        found = recognise(cells, headings)
+        if len(found) > best[0] and any(name in found for name in needs):
+            best = (len(found), position)
+    return best
+
+
+def _sheets(data: bytes, file: str) -> dict[str, Rows]:
+    import zipfile
+
+    import openpyxl
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MAX_UNPACKED_BYTES:
+            raise ValueError("it unpacks to over 1 GB")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
+            sheets = {}
+            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()
+                rows = enumerate(sheet.iter_rows(values_only=True), 1)
+                sheets[sheet.title] = [(line, [cell_text(value) for value in row]) for line, row in rows]
+            return sheets
+    except Exception as error:  # a damaged workbook fails in many ways
+        mend = "Save it again as .xlsx or CSV."
+        raise InputError(f"The workbook cannot be read ({error}).", mend, file=file) from error
+
+
+def _pick_sheet(sheets: dict[str, Rows], file: str, what: str, headings: Headings, needs: Sequence[str]) -> Rows:
+    fitting = [name for name, rows in sheets.items() if _best_header(rows, headings, needs)[0]]
+    named = [name for name in fitting if key(name) in (what, what[:-1])]
+    if len(named or fitting) > 1:
+        message = f"Several sheets could hold the {what}: {some(fitting)}."
+        raise InputError(message, f"Name the right one '{what}'.", file=file)
+    return sheets[(named or fitting)[0]] if fitting else next(iter(sheets.values()), [])

@@ -1,0 +1,53 @@
+"""An input that may be a table or a layer of points."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pipewarden.errors import InputError
+from pipewarden.readers.sheets import read_table
+from pipewarden.readers.table import Headings, Table
+from pipewarden.readers.text import Reading
+
+LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".gml")
+XY = {"x": "x_coord xcoord easting east lon longitude", "y": "y_coord ycoord northing north lat latitude"}
+
+
+def split_layer(source: str) -> tuple[Path, str | None]:
+    """'town.gpkg:gates' names a layer within a file."""
+    match = re.fullmatch(r"(.+\.(?:gpkg|gml)):([^/\\]+)", source, re.IGNORECASE)
+    return (Path(match[1]), match[2]) if match else (Path(source), None)
+
+
+@dataclass
+class Records:
+    table: Table
+    xy: np.ndarray | None = None  # None for a table that names elements; NaN for a feature without a place
+    crs: str | None = None  # as the layer states it
+
+
+def read_records(
+    source: str, what: str, headings: Headings, needs: Sequence[str], crs: str | None, reading: Reading
+) -> Records:
+    """Rows that name elements in a column of `needs`, or else points, brought into the system `crs`."""
+    path, name = split_layer(source)
+    if path.suffix.lower() not in LAYER_SUFFIXES:
+        table = read_table(path, what, {**headings, **XY}, [*needs, "x"], reading)
+        if any(column in table for column in needs):
+            return Records(table)
+        if "y" not in table:
+            raise InputError("The table has a column x but no y.", "Add it.", file=table.file)
+        return Records(table, np.column_stack([table.numbers("x"), table.numbers("y")]))
+
+    import shapely
+
+    from pipewarden.readers.gis import read_layer, reprojected
+
+    layer = read_layer(path, name, what, headings, reading)
+    if what == "valves" and (shapely.get_dimensions(layer.geometry) > 0).any():
+        raise InputError("The layer holds lines or areas.", "Give the valves as points.", file=str(path))
+    centres = reprojected(shapely.centroid(layer.geometry), layer.crs, crs, str(path))
+    return Records(layer.table, np.column_stack([shapely.get_x(centres), shapely.get_y(centres)]), layer.crs)

@@ -1,0 +1,1 @@
+"""Analyses of failure: segments, shut-off plans, criticality and reliability."""

@@ -1,0 +1,1 @@
+"""Segments, isolation and shut-offs: everything that the graph alone decides."""
