@@ -8,9 +8,16 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Compiled on first use, kept on disk for later runs, and free to run on several threads."""
+    common = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
-        return cast(F, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
+        return cast(F, numba.njit(cache=True, **common)(function))
     except RuntimeError:  # no folder can be written, so every run compiles
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+        return cast(F, numba.njit(**common)(function))
+
+
+def inner(function: F) -> F:
+    """A function that only kernels call. It cannot allocate, and so spends nothing on counting references."""
+    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))

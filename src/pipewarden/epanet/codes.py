@@ -35,7 +35,8 @@ class Link(IntEnum):
 
 
 class State(IntEnum):
-    CLOSED = 2  # 0 and 1 are a pump short of head and a link shut by a full or empty tank
+    PAUSED = 1  # closed by a full or empty tank, or a constant-power pump that has stalled
+    CLOSED = 2
     OPEN = 3
     ACTIVE = 4
     FORCED_OPEN = 7  # a pressure valve that the solver gave up on
@@ -72,6 +73,7 @@ class Count(IntEnum):
     NODES = 0
     LINKS = 2
     PATTERNS = 3
+    CURVES = 4
     CONTROLS = 5
     RULES = 6
 

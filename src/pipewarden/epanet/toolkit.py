@@ -70,7 +70,9 @@ def _release(handle: c_void_p, folder: tempfile.TemporaryDirectory[str]) -> None
 class Project:
     """One model held in memory. Use it from one thread at a time."""
 
-    def __init__(self, text: bytes) -> None:
+    def __init__(self, text: bytes, links_shown: int | None = None) -> None:
+        """`links_shown` hides the values of helper links at the end of the model."""
+        self._links_shown = links_shown
         self._lib, self._handle = library(), c_void_p()
         folder = tempfile.TemporaryDirectory(prefix="pipewarden-", ignore_cleanup_errors=True)
         self._folder = Path(folder.name)
@@ -143,7 +145,7 @@ class Project:
     def link_values(self, what: Link) -> np.ndarray:
         values = np.empty(self.links)
         self._call("EN_getlinkvalues", what, c_void_p(values.ctypes.data))
-        return values
+        return values[: self._links_shown]
 
     def link_value(self, link: int, what: Link) -> float:
         return self._get("EN_getlinkvalue", c_double, int(link) + 1, what)
@@ -188,6 +190,12 @@ class Project:
             self._call("EN_getcurvevalue", number, point + 1, byref(x), byref(y))
             points.append((x.value, y.value))
         return np.array(points).reshape(-1, 2)
+
+    def give_curve(self, pump: int, flows: np.ndarray, heads: np.ndarray) -> None:
+        self._call("EN_addcurve", f"~~pump{pump}".encode())
+        number = self.count(Count.CURVES)
+        self._call("EN_setcurve", number, c_void_p(flows.ctypes.data), c_void_p(heads.ctypes.data), len(flows))
+        self._call("EN_setheadcurveindex", int(pump) + 1, number)
 
     def control_links(self) -> list[int]:
         kind, link, node, setting, level = c_int(), c_int(), c_int(), c_double(), c_double()

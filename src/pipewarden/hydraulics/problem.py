@@ -15,6 +15,7 @@ from pipewarden.ragged import Ragged
 from pipewarden.topology.isolation import Passage
 
 _LEVEL_TOLERANCE_M = 1e-5
+HIGHEST_LIFT_M = 1000.0  # from here a constant-power pump's curve runs straight, to twice this at no flow
 
 
 class Mode(IntEnum):
@@ -65,10 +66,10 @@ class Snapshot(Frozen):
         network, kind = self.network, self.network.link_kind
         one_way = np.isin(kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP))
         one_way |= np.isin(kind, (LinkKind.PRV, LinkKind.PSV)) & (self.mode == Mode.REGULATING)
-        usable, start, end = self.mode != Mode.CLOSED, network.start, network.end
+        usable = self.mode != Mode.CLOSED
         return Passage(
-            forward=usable & ~self.empty[start] & ~self.full[end],
-            backward=usable & ~one_way & ~self.empty[end] & ~self.full[start],
+            forward=usable,
+            backward=usable & ~one_way,
             source=network.is_store & ~self.empty,
         )
 

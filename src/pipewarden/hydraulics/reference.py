@@ -1,5 +1,7 @@
 """The reference engine: each outage solved from a cold start by EPANET."""
 
+from functools import partial
+
 import numpy as np
 
 from pipewarden.hydraulics.problem import Answered, Answers, Cuts, Problem
@@ -33,8 +35,14 @@ class EpanetEngine:
     def solve_one(self, dead: np.ndarray, closed: np.ndarray) -> tuple[Answered, np.ndarray]:
         simulation, snapshot = self._ready(), self.problem.snapshot
         simulation.shut(dead, closed)
-        simulation.restart(snapshot.time_s)
-        return simulation.solve(snapshot.wanted_lps, again=lambda: simulation.restart(snapshot.time_s))
+        restart = partial(simulation.restart, snapshot.time_s)
+        restart()
+        answer = simulation.solve(snapshot.wanted_lps, restart)
+        if simulation.stalled():
+            simulation.replace_power_by_curves()
+            restart()
+            answer = simulation.solve(snapshot.wanted_lps, restart)
+        return answer
 
     def solve(self, cuts: Cuts) -> Answers:
         by, short, missing = np.zeros(len(cuts), np.int8), [], []

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipewarden.epanet.codes import Link, Node, Option, State, Statistic, Time
 from pipewarden.epanet.toolkit import Project
-from pipewarden.hydraulics.problem import Answered, Delivery, Mode, Snapshot
+from pipewarden.hydraulics.problem import HIGHEST_LIFT_M, Answered, Delivery, Mode, Snapshot
 from pipewarden.network.model import LinkKind, Network
 
 
@@ -37,9 +37,9 @@ class Simulation:
     def __init__(self, network: Network, delivery: Delivery | None = None) -> None:
         """Without `delivery`, the model keeps its own way of meeting demand."""
         self.network, self.delivery = network, delivery
-        self.project = project = Project(network.hydraulics.text)
+        self.project = project = Project(network.hydraulics.text, network.link_count)
         self.altered = False  # something was changed that `shut` cannot undo
-        self.first_attempt = 0
+        self.first_attempt = self.last_attempt = 0
         self._kind = network.link_kind.copy()
         self._solver_open = False
         self._controls = project.control_links()
@@ -53,6 +53,7 @@ class Simulation:
         demands = network.hydraulics.demands
         self._base = demands.base_lps / network.units.flow_lps
         self._written = np.full(len(self._base), np.nan)
+        self._powered = np.flatnonzero(network.hydraulics.pump_power)
         self._emitters = np.flatnonzero(network.hydraulics.emitter)
         self._emitter = project.node_values(Node.EMITTER)
         if delivery is not None:
@@ -129,11 +130,27 @@ class Simulation:
             project.set_link(link, Link.LEAK_EXPANSION, 0)
             self.altered = True
         for link in closed[self._kind[closed] == LinkKind.CHECK_PIPE]:  # whose status cannot be set
-            if self._solver_open:
-                project.close_solver()
-                self._solver_open = False
+            self._close_solver()
             project.set_link_kind(link, LinkKind.PIPE)
-            self._kind[link], self.altered = LinkKind.PIPE, True
+            self._kind[link] = LinkKind.PIPE
+
+    def _close_solver(self) -> None:
+        if self._solver_open:
+            self.project.close_solver()
+        self._solver_open, self.altered = False, True
+
+    def stalled(self) -> bool:
+        """Whether a constant-power pump has stopped. Once an iteration stops one, EPANET never restarts it."""
+        return any(self.project.link_value(pump, Link.STATE) == State.PAUSED for pump in self._powered)
+
+    def replace_power_by_curves(self) -> None:
+        """Gives each constant-power pump a head curve that follows its hyperbola within 0.01%."""
+        self._close_solver()
+        units, lift = self.network.units, np.geomspace(HIGHEST_LIFT_M, 0.05, 500)
+        for pump in self._powered:
+            flows = np.append(0, self.network.hydraulics.pump_power[pump] / lift) / units.flow_lps
+            self.project.give_curve(pump, flows, np.append(2 * lift[0], lift) / units.length_m)
+        self._powered = self._powered[:0]
 
     def restart(self, time_s: int) -> None:
         """A cold start, which makes each run independent of those before it."""

@@ -21,6 +21,7 @@ from pipewarden.topology.isolation import FlowGraph
 SHORT_SHARE = 1e-3  # a node that lacks less of its demand than this is not called short of pressure
 ENGINE_NAMES = np.array(["none", "native", "epanet", "epanet (loose)", "graph"], object)  # by `Answered`
 UNSOLVED = "not converged"
+_AGREEMENT = 2e-4  # of total demand
 
 
 def distinct_outages(outages: Ragged) -> tuple[Ragged, np.ndarray]:
@@ -137,7 +138,21 @@ class Supply:
 
     def _native(self, reference_missing_lps: np.ndarray | None) -> Pool[Engine] | None:
         """Our own engine, if it models this network and agrees with EPANET on the undamaged state."""
-        return None
+        self.compute.report("Starting the engine (compiled once, on first use)", 0, 0)
+        from pipewarden.hydraulics.native.engine import NativeEngine, prepare, unmodelled
+
+        self.why_not_native = unmodelled(self.problem)
+        if self.why_not_native:
+            return None
+        if (prepared := prepare(self.problem)) is None:
+            self.why_not_native = "our own engine does not converge on the undamaged model"
+            return None
+        missing = prepared.missing_lps
+        if reference_missing_lps is not None and np.abs(missing - reference_missing_lps).sum() > _AGREEMENT * self.demand_lps:
+            self.why_not_native = "our own engine differs from it on the undamaged model"
+            return None
+        self.undamaged_missing_lps = missing
+        return Pool(partial(NativeEngine, prepared))
 
     def evaluate(self, outages: Ragged, label: str = "Solving outages", *, by_node: bool = False) -> Outcomes:
         """Each outage is a set of shut segments. Repeats are solved once."""

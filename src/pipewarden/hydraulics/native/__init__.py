@@ -1,0 +1,1 @@
+"""Our own engine, made for many outages of one network. docs/engine.md explains the method."""
