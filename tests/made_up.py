@@ -53,13 +53,19 @@ def random_model(seed, side=6, devices=0.14):
     units, formula = rng.choice(["LPS", "GPM", "CMH"]), rng.choice(["H-W", "D-W", "C-M"])
     flow = {"LPS": 1, "GPM": 15.85, "CMH": 3.6}[units]
     length, bore, pressure = (3.281, 1 / 25.4, 1.422) if units == "GPM" else (1, 1, 1)
-    rows = {name: [] for name in "JUNCTIONS RESERVOIRS TANKS PIPES PUMPS VALVES CURVES EMITTERS STATUS".split()}
+    rows = {
+        name: [] for name in "JUNCTIONS RESERVOIRS TANKS PIPES PUMPS VALVES CURVES EMITTERS STATUS".split()
+    }
 
     def add(section, *fields):
         rows[section].append(" ".join(f"{f:.6g}" if isinstance(f, float) else str(f) for f in fields))
 
     def pipe(name, start, end, diameter, status="OPEN"):
-        roughness = {"H-W": rng.uniform(80, 140), "D-W": rng.uniform(0.05, 2), "C-M": rng.uniform(0.009, 0.015)}
+        roughness = {
+            "H-W": rng.uniform(80, 140),
+            "D-W": rng.uniform(0.05, 2),
+            "C-M": rng.uniform(0.009, 0.015),
+        }
         sizes = rng.uniform(50, 600) * length, diameter * bore, roughness[formula]
         add("PIPES", name, start, end, *sizes, rng.choice([0, 0, 3]), status)
 
@@ -78,7 +84,16 @@ def random_model(seed, side=6, devices=0.14):
         settings = {"FCV": rng.uniform(1, 10) * flow, "PBV": rng.uniform(0.5, 3) * pressure, "GPV": name}
         settings |= {"TCV": rng.uniform(1, 300), "PCV": rng.uniform(5, 90)}
         setting = settings.get(kind, rng.uniform(15, 45) * pressure)
-        add("VALVES", name, start, end, 150.0 * bore, kind, setting, 2 if kind == "PCV" else rng.choice([0, 2]))
+        add(
+            "VALVES",
+            name,
+            start,
+            end,
+            150.0 * bore,
+            kind,
+            setting,
+            2 if kind == "PCV" else rng.choice([0, 2]),
+        )
         if rng.random() < 0.1:
             add("STATUS", name, rng.choice(["OPEN", "CLOSED"]))
 
@@ -105,7 +120,9 @@ def random_model(seed, side=6, devices=0.14):
     add("RESERVOIRS", "Well", 0.0)
     pump("Lift", "Well", rng.choice(names), rng.uniform(5, 30), rng.uniform(45, 65))
     for tank in ("T1", "T2"):
-        levels = (value * length for value in (rng.uniform(35, 60), rng.choice([1.0, 3.0, 6.0]), 1.0, 6.0, 12.0))
+        levels = (
+            value * length for value in (rng.uniform(35, 60), rng.choice([1.0, 3.0, 6.0]), 1.0, 6.0, 12.0)
+        )
         add("TANKS", tank, *levels)
         pipe(f"To{tank}", tank, rng.choice(names), 150.0)
     text = "".join(f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in rows.items())

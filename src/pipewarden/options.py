@@ -35,12 +35,14 @@ class Conditions:
         required_pressure_m: Demand is met in full from this pressure up.
         minimum_pressure_m: Nothing is delivered below this pressure.
         pressure_exponent: Between the two, delivery grows with pressure to this power.
+        year: The year for which pipe ages are worked out; the present one by default.
     """
 
     at: str = "peak"
     required_pressure_m: float = 20.0
     minimum_pressure_m: float = 0.0
     pressure_exponent: float = 0.5
+    year: int | None = None
 
     def __post_init__(self) -> None:
         _ = self.time_s
@@ -52,6 +54,8 @@ class Conditions:
             )
         if not 0.1 <= self.pressure_exponent <= 1:
             raise InputError(f"The pressure exponent is {self.pressure_exponent:g}.", "Give 0.1 to 1.")
+        if self.year is not None and not 1800 <= self.year <= 2300:
+            raise InputError(f"The year is {self.year}.", "Give one from 1800 to 2300.")
 
     @property
     def time_s(self) -> int | None:

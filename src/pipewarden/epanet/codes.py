@@ -7,9 +7,12 @@ class Node(IntEnum):
     ELEVATION = 0
     EMITTER = 3
     TANK_LEVEL = 8
+    DEMAND = 9
     HEAD = 10
+    MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    VOLUME = 24
     CAN_OVERFLOW = 26
     DEMAND_FLOW = 31
 
@@ -35,8 +38,7 @@ class Link(IntEnum):
 
 
 class State(IntEnum):
-    PAUSED = 1  # closed by a full or empty tank, or a constant-power pump that has stalled
-    CLOSED = 2
+    CLOSED = 2  # 0 and 1 are a pump short of head and a link shut by a full or empty tank
     OPEN = 3
     ACTIVE = 4
     FORCED_OPEN = 7  # a pressure valve that the solver gave up on

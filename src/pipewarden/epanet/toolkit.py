@@ -55,7 +55,9 @@ def _c_path(path: Path) -> bytes:
     """The path as C's fopen needs it: on Windows in the ANSI code page, so by its short name if need be."""
     if sys.platform == "win32":
         folder = ctypes.create_unicode_buffer(1024)
-        if not str(path).isascii() and ctypes.windll.kernel32.GetShortPathNameW(str(path.parent), folder, 1024):
+        if not str(path).isascii() and ctypes.windll.kernel32.GetShortPathNameW(
+            str(path.parent), folder, 1024
+        ):
             path = Path(folder.value) / path.name
         return str(path).encode("mbcs", "replace")
     return os.fsencode(path)
@@ -147,6 +149,9 @@ class Project:
         self._call("EN_getlinkvalues", what, c_void_p(values.ctypes.data))
         return values[: self._links_shown]
 
+    def node_value(self, node: int, what: Node) -> float:
+        return self._get("EN_getnodevalue", c_double, int(node) + 1, what)
+
     def link_value(self, link: int, what: Link) -> float:
         return self._get("EN_getlinkvalue", c_double, int(link) + 1, what)
 
@@ -194,7 +199,9 @@ class Project:
     def give_curve(self, pump: int, flows: np.ndarray, heads: np.ndarray) -> None:
         self._call("EN_addcurve", f"~~pump{pump}".encode())
         number = self.count(Count.CURVES)
-        self._call("EN_setcurve", number, c_void_p(flows.ctypes.data), c_void_p(heads.ctypes.data), len(flows))
+        self._call(
+            "EN_setcurve", number, c_void_p(flows.ctypes.data), c_void_p(heads.ctypes.data), len(flows)
+        )
         self._call("EN_setheadcurveindex", int(pump) + 1, number)
 
     def control_links(self) -> list[int]:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pipewarden.errors import InputError, some
-from pipewarden.network.model import Frozen, LinkKind, Network
+from pipewarden.network.model import Frozen, LinkKind, Network, NodeKind
 from pipewarden.network.system import System
 from pipewarden.options import Conditions
 from pipewarden.ragged import Ragged
@@ -50,7 +50,7 @@ class Snapshot(Frozen):
 
     @cached_property
     def is_tank(self) -> np.ndarray:
-        return self.network.node_kind == 2
+        return self.network.node_kind == NodeKind.TANK
 
     @cached_property
     def empty(self) -> np.ndarray:
@@ -63,6 +63,7 @@ class Snapshot(Frozen):
 
     @cached_property
     def passage(self) -> Passage:
+        """An empty tank is no source, but water that reaches it may pass on."""
         network, kind = self.network, self.network.link_kind
         one_way = np.isin(kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP))
         one_way |= np.isin(kind, (LinkKind.PRV, LinkKind.PSV)) & (self.mode == Mode.REGULATING)
@@ -99,7 +100,9 @@ class Delivery(Frozen):
         return cls(conditions.minimum_pressure_m, required, conditions.pressure_exponent)
 
     def share(self, pressure_m: np.ndarray) -> np.ndarray:
-        return np.clip((pressure_m - self.minimum_m) / (self.required_m - self.minimum_m), 0, 1) ** self.exponent
+        return (
+            np.clip((pressure_m - self.minimum_m) / (self.required_m - self.minimum_m), 0, 1) ** self.exponent
+        )
 
     def pressure_m(self, nodes: np.ndarray, share: np.ndarray) -> np.ndarray:
         return self.minimum_m + (self.required_m[nodes] - self.minimum_m) * share ** (1 / self.exponent)
@@ -110,6 +113,12 @@ class Problem:
     snapshot: Snapshot
     delivery: Delivery
     unfed: np.ndarray  # marks the nodes that have no source even when nothing is shut
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """What all the rest follows from."""
+        snapshot = self.snapshot
+        return snapshot.network.hydraulics.text, snapshot.valved_shut, snapshot.time_s, self.delivery
 
 
 @dataclass(frozen=True, eq=False)

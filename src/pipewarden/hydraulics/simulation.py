@@ -8,7 +8,7 @@ import numpy as np
 from pipewarden.epanet.codes import Link, Node, Option, State, Statistic, Time
 from pipewarden.epanet.toolkit import Project
 from pipewarden.hydraulics.problem import HIGHEST_LIFT_M, Answered, Delivery, Mode, Snapshot
-from pipewarden.network.model import LinkKind, Network
+from pipewarden.network.model import LinkKind, Network, NodeKind
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ class Simulation:
         demands = network.hydraulics.demands
         self._base = demands.base_lps / network.units.flow_lps
         self._written = np.full(len(self._base), np.nan)
+        self.tanks = np.flatnonzero(network.node_kind == NodeKind.TANK)
+        self._pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP)
         self._powered = np.flatnonzero(network.hydraulics.pump_power)
         self._emitters = np.flatnonzero(network.hydraulics.emitter)
         self._emitter = project.node_values(Node.EMITTER)
@@ -74,7 +76,9 @@ class Simulation:
         """Makes the snapshot's tank levels, statuses and settings the initial ones."""
         project, network, model = self.project, self.network, self.network.hydraulics
         for tank in np.flatnonzero(snapshot.is_tank & (model.max_level_m > model.min_level_m + 1e-4)):
-            level = np.clip(snapshot.level_m[tank], model.min_level_m[tank] + 1e-6, model.max_level_m[tank] - 1e-6)
+            level = np.clip(
+                snapshot.level_m[tank], model.min_level_m[tank] + 1e-6, model.max_level_m[tank] - 1e-6
+            )
             project.set_node(tank, Node.TANK_LEVEL, level / network.units.length_m)
             for limit, reached in ((Node.MIN_LEVEL, snapshot.empty), (Node.MAX_LEVEL, snapshot.full)):
                 if reached[tank]:  # EPANET compares exactly, so the limit is written as the very same number
@@ -140,8 +144,16 @@ class Simulation:
         self._solver_open, self.altered = False, True
 
     def stalled(self) -> bool:
-        """Whether a constant-power pump has stopped. Once an iteration stops one, EPANET never restarts it."""
-        return any(self.project.link_value(pump, Link.STATE) == State.PAUSED for pump in self._powered)
+        """Whether a constant-power pump is off its power. Once an iteration stops one, EPANET leaves it so."""
+        project, network = self.project, self.network
+        head = self.head_m() if len(self._powered) else np.zeros(0)
+        for pump in self._powered:
+            lift = head[network.end[pump]] - head[network.start[pump]]
+            power = lift * project.link_value(pump, Link.FLOW) * network.units.flow_lps
+            rated = network.hydraulics.pump_power[pump] * project.link_value(pump, Link.SETTING) ** 3
+            if project.link_value(pump, Link.STATE) != State.CLOSED and abs(power - rated) > 0.01 * rated:
+                return True
+        return False
 
     def replace_power_by_curves(self) -> None:
         """Gives each constant-power pump a head curve that follows its hyperbola within 0.01%."""
@@ -188,7 +200,13 @@ class Simulation:
         for number, attempt in enumerate(ATTEMPTS[self.first_attempt :], self.first_attempt):
             if number > self.first_attempt:
                 again()
-            options = (Option.ACCURACY, Option.TRIALS, Option.CHECK_FREQUENCY, Option.MAX_CHECK, Option.DAMP_LIMIT)
+            options = (
+                Option.ACCURACY,
+                Option.TRIALS,
+                Option.CHECK_FREQUENCY,
+                Option.MAX_CHECK,
+                Option.DAMP_LIMIT,
+            )
             for option, value in zip(options, vars(attempt).values(), strict=True):
                 self.project.set_option(option, value)
             if (head := self._settle(wanted_lps)) is not None and self._plausible(head):
@@ -223,15 +241,20 @@ class Simulation:
         return None
 
     def _plausible(self, head: np.ndarray) -> bool:
-        """EPANET can converge on water forced through closed links, or past a valve that it gave up on."""
+        """EPANET can converge on water forced through closed links, back through pumps, or past valves."""
         network, project = self.network, self.project
         if not np.abs(head[~self._dead]).max(initial=0) < _ABSURD_HEAD_M:
+            return False
+        if any(project.link_value(pump, Link.FLOW) * network.units.flow_lps < -0.1 for pump in self._pumps):
             return False
         for link in self._regulating:
             if project.link_value(link, Link.STATE) == State.FORCED_OPEN:
                 reduces = self._kind[link] == LinkKind.PRV
                 node = network.end[link] if reduces else network.start[link]
-                limit = network.elevation_m[node] + project.link_value(link, Link.SETTING) * network.units.pressure_m
+                limit = (
+                    network.elevation_m[node]
+                    + project.link_value(link, Link.SETTING) * network.units.pressure_m
+                )
                 flowing = project.link_value(link, Link.FLOW) * network.units.flow_lps > 0.003
                 if flowing and (head[node] - limit if reduces else limit - head[node]) > 0.01:
                     return False

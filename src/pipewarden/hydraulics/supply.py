@@ -73,9 +73,8 @@ class _Job:
 
     @cached_property
     def fingerprint(self) -> str:
-        snapshot, valves = self.problem.snapshot, self.graph.segmentation.valves
-        inputs = (snapshot.network.hydraulics.text, valves, snapshot.time_s, self.problem.delivery)
-        return fingerprint(*inputs, self.customers, self.native, self.by_node)
+        valves = self.graph.segmentation.valves
+        return fingerprint(*self.problem.identity, valves, self.customers, self.native, self.by_node)
 
     def run(self, outages: Ragged) -> Columns:
         cuts, wanted = cuts_of(self.graph, outages, many=self.many), self.problem.snapshot.wanted_lps
@@ -110,7 +109,12 @@ class Supply:
     """Answers outages of one snapshot, and keeps count of which engine answered how many."""
 
     def __init__(
-        self, graph: FlowGraph, snapshot: Snapshot, delivery: Delivery, customers: np.ndarray, compute: Compute
+        self,
+        graph: FlowGraph,
+        snapshot: Snapshot,
+        delivery: Delivery,
+        customers: np.ndarray,
+        compute: Compute,
     ) -> None:
         self.graph, self.compute = graph, compute
         self.problem = problem = Problem(snapshot, delivery, ~graph.node_fed)
@@ -148,7 +152,10 @@ class Supply:
             self.why_not_native = "our own engine does not converge on the undamaged model"
             return None
         missing = prepared.missing_lps
-        if reference_missing_lps is not None and np.abs(missing - reference_missing_lps).sum() > _AGREEMENT * self.demand_lps:
+        if (
+            reference_missing_lps is not None
+            and np.abs(missing - reference_missing_lps).sum() > _AGREEMENT * self.demand_lps
+        ):
             self.why_not_native = "our own engine differs from it on the undamaged model"
             return None
         self.undamaged_missing_lps = missing
@@ -159,7 +166,9 @@ class Supply:
         distinct, position = distinct_outages(outages)
         native = self._job.native
         job = replace(self._job, by_node=by_node, many=native or len(distinct) > 2000)
-        size = int(np.clip((2_000_000 if native else 200_000) // self.problem.snapshot.network.link_count, 8, 512))
+        size = int(
+            np.clip((2_000_000 if native else 200_000) // self.problem.snapshot.network.link_count, 8, 512)
+        )
         results = run_batches(job, distinct, self.compute, label, size)
         answered, missing = joined(results, "answered"), joined(results, "missing")
         self.answered.update(ENGINE_NAMES[answered].tolist())
@@ -188,4 +197,6 @@ class Supply:
             job = replace(self._job, engines=(self._reference,), native=False)
             results = run_batches(job, outages.take(rows), self.compute, "Verifying in EPANET", 8)
             solved = joined(results, "answered") != Answered.UNSOLVED
-            self.differences_lps += np.where(solved, joined(results, "missing") - missing[rows], np.nan).tolist()
+            self.differences_lps += np.where(
+                solved, joined(results, "missing") - missing[rows], np.nan
+            ).tolist()

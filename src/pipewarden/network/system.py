@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -79,6 +80,7 @@ class System:
     valves: Valves | None
     assets: Assets
     customers: Customers
+    coefficients: Mapping[str, Any]  # the sections of coefficients.toml
     findings: tuple[Finding, ...] = ()
     strays: tuple[Stray, ...] = ()
     inputs: Mapping[str, str] = field(default_factory=dict)

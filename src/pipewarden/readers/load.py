@@ -12,6 +12,7 @@ import numpy as np
 from pipewarden.errors import InputError
 from pipewarden.network.system import Assets, Customers, Stray, System
 from pipewarden.readers.assets import read_assets
+from pipewarden.readers.coefficients import read_coefficients
 from pipewarden.readers.customers import read_customers
 from pipewarden.readers.inp import read_inp
 from pipewarden.readers.text import Reading
@@ -38,6 +39,7 @@ def load(
     valves: Source | None = None,
     assets: Source | None = None,
     customers: Source | None = None,
+    coefficients: Source | None = None,
     snap_tolerance: float | None = None,
     crs: str | None = None,
     encoding: str | None = None,
@@ -49,7 +51,8 @@ def load(
         valves: A table, a GIS point layer, "tcv", "generate:N" or "generate:N-1".
         assets: A table of pipe ages, break rates and costs.
         customers: A table of customers by node, or a GIS layer of them.
-        snap_tolerance: How far a valve point may lie from its pipe, in map units. About 5 m by default.
+        coefficients: A TOML file of values that replace those of the packaged coefficients.toml.
+        snap_tolerance: How far a valve point may lie from its pipe, in map units. About 3 m by default.
         crs: The model's coordinate system, such as "EPSG:3826", if the layers are in another.
         encoding: The code page of files that are not Unicode. Guessed, with a note, by default.
     """
@@ -59,7 +62,13 @@ def load(
         from pipewarden.readers.gis import parse_crs
 
         parse_crs(crs)
-    given = {"model": model, "valves": valves, "assets": assets, "customers": customers}
+    given = {
+        "model": model,
+        "valves": valves,
+        "assets": assets,
+        "customers": customers,
+        "coefficients": coefficients,
+    }
     inputs = {name: fspath(source) for name, source in given.items() if source is not None}
     reading = Reading(encoding)
     with _no_cycle_collection():
@@ -70,10 +79,15 @@ def load(
             placed, strays, layer_crs = read_valves(inputs["valves"], network, snap_tolerance, reading)
             network = replace(network, crs=crs or layer_crs)
             note_demand_on_valves(placed, network, reading)
-        known = Assets.unknown(network.link_count) if assets is None else read_assets(Path(assets), network, reading)
+        known = (
+            Assets.unknown(network.link_count)
+            if assets is None
+            else read_assets(Path(assets), network, reading)
+        )
         if customers is None:
             demands = network.hydraulics.demands
             served = Customers.one_each(network, np.unique(demands.node[demands.base_lps > 0]))
         else:
             served = read_customers(inputs["customers"], network, placed, reading)
-    return System(network, placed, known, served, tuple(reading.findings), tuple(strays), inputs)
+    values = read_coefficients(None if coefficients is None else Path(coefficients), reading)
+    return System(network, placed, known, served, values, tuple(reading.findings), tuple(strays), inputs)

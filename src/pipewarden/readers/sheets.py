@@ -121,7 +121,9 @@ def _sheets(data: bytes, file: str) -> dict[str, Rows]:
         raise InputError(f"The workbook cannot be read ({error}).", mend, file=file) from error
 
 
-def _pick_sheet(sheets: dict[str, Rows], file: str, what: str, headings: Headings, needs: Sequence[str]) -> Rows:
+def _pick_sheet(
+    sheets: dict[str, Rows], file: str, what: str, headings: Headings, needs: Sequence[str]
+) -> Rows:
     fitting = [name for name, rows in sheets.items() if _best_header(rows, headings, needs)[0]]
     named = [name for name in fitting if key(name) in (what, what[:-1])]
     if len(named or fitting) > 1:

@@ -18,7 +18,9 @@ _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none"
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "是"}
 _NO = {"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "faux", "否"}
 _GROUP_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}$")
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}([.,]\d*)?$") for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}([.,]\d*)?$") for mark in ".,"
+}
 _DECORATION = re.compile(r"[\s'’$€£¥]|^(?:NT|US|R)(?=\$)")
 
 
@@ -154,7 +156,9 @@ class Table:
         ids = ("id", "valve", "link", "node", "pipe", "name")
         cells = {cell for name, column in self.columns.items() if name not in ids for cell in column}
         numbers = [text for text in map(_plain, cells) if not _GROUP_OR_DECIMAL.match(text)]
-        marks = {mark for text in numbers if (mark := _shown_mark(text)) and math.isfinite(_number(text, mark))}
+        marks = {
+            mark for text in numbers if (mark := _shown_mark(text)) and math.isfinite(_number(text, mark))
+        }
         return marks.pop() if len(marks) == 1 else None
 
     def years(self, name: str) -> np.ndarray:

@@ -139,7 +139,8 @@ def _guess(data: bytes) -> str:
     asian = [
         encoding
         for encoding, everyday in _EVERYDAY.items()
-        if _decodes(data, encoding) and _everyday_share(sample, encoding, everyday) > (0.99 if accents else 0.8)
+        if _decodes(data, encoding)
+        and _everyday_share(sample, encoding, everyday) > (0.99 if accents else 0.8)
     ]
     among_letters = len(re.findall(rb"[a-z][\x80-\xff]|[\x80-\xff][a-z]{2}", sample)) > len(runs) / 3
     if accents and (among_letters or not asian or all(len(run) == 1 for run in runs)):
@@ -153,6 +154,8 @@ def _guess(data: bytes) -> str:
 
 
 def _everyday_share(sample: bytes, encoding: str, everyday: re.Pattern[bytes]) -> float:
-    letters = [letter for letter in sample.decode(encoding, "replace") if letter > "\x7f" and letter.isalpha()]
+    letters = [
+        letter for letter in sample.decode(encoding, "replace") if letter > "\x7f" and letter.isalpha()
+    ]
     common = sum(bool(everyday.fullmatch(letter.encode(encoding, "replace"))) for letter in letters)
     return common / max(len(letters), 1)

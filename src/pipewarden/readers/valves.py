@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipewarden.errors import InputError, count, some
-from pipewarden.network.model import Network
+from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.system import Stray
 from pipewarden.network.units import readable
 from pipewarden.network.valves import Valves, generated_valves, throttle_valves
@@ -15,7 +15,7 @@ from pipewarden.readers.sources import Records, read_records
 from pipewarden.readers.table import Table
 from pipewarden.readers.text import Reading
 
-DEFAULT_SNAP_M = 5.0
+DEFAULT_SNAP_M = 3.0
 HEADINGS = {
     "valve": "valve_id facilityid asset_id id valve_no valve_name name 編號 编号 閥門編號 阀门编号 fid objectid",
     "link": "link_id pipe pipe_id main main_id",
@@ -42,7 +42,13 @@ def read_valves(
     if records.xy is None:
         link, position, node = _named_places(table, network, reading)
         placed, strays = np.ones(len(table), bool), []
-        ids = _ids(table, [f"{a}@{b}" if a and b else a or b for a, b in zip(*map(table.text, ["link", "node"]), strict=True)])
+        ids = _ids(
+            table,
+            [
+                f"{a}@{b}" if a and b else a or b
+                for a, b in zip(*map(table.text, ["link", "node"]), strict=True)
+            ],
+        )
     else:
         ids = _point_ids(table, reading)
         link, position, node, placed, strays = _snapped_places(records, ids, network, tolerance, reading)
@@ -79,7 +85,9 @@ def _with_model_statuses(valves: Valves, network: Network) -> Valves:
 
 
 def _ids(table: Table, defaults: list[str]) -> np.ndarray:
-    return np.array([cell or other for cell, other in zip(table.text("valve"), defaults, strict=True)], object)
+    return np.array(
+        [cell or other for cell, other in zip(table.text("valve"), defaults, strict=True)], object
+    )
 
 
 def _point_ids(table: Table, reading: Reading) -> np.ndarray:
@@ -139,6 +147,20 @@ def _snapped_places(
         message = f"Valve {stray.id} did not snap and is left out: it "
         message += f"{where if np.isfinite(stray.distance) else 'has no usable coordinates'}."
         reading.findings.append(table.finding(row, message, "Move it, or raise --snap-tolerance."))
+    is_throttle = (found.link >= 0) & np.isnan(found.position)
+    if is_throttle[placed].mean() > 0.5:  # the model has its own valves, so one that it lacks is a surprise
+        to_throttle = snapper.nearest(xy, network.link_kind == LinkKind.TCV).distance
+        for row in np.flatnonzero(placed & ~is_throttle):
+            place = (
+                f"node {network.node_ids[node[row]]}"
+                if node[row] >= 0
+                else f"link {network.link_ids[found.link[row]]}"
+            )
+            message = (
+                f"Valve {ids[row]} is a stray: unlike most, it has no TCV of its own in the model (the nearest is "
+                f"{readable(to_throttle[row])} map units away). It was placed on {place}."
+            )
+            reading.findings.append(table.finding(row, message, "Check that it exists."))
     return found.link, found.position, node, placed, strays
 
 
@@ -154,7 +176,9 @@ def _without_repeats(valves: Valves, rows: np.ndarray, table: Table, reading: Re
         name, first = valves.ids[row], at_place.setdefault(places[row], row)
         if first == row:
             if with_id.setdefault(name, row) != row:
-                message = f"Valve {name} is also listed in another place, on line {table.lines[with_id[name]]}."
+                message = (
+                    f"Valve {name} is also listed in another place, on line {table.lines[with_id[name]]}."
+                )
                 table.fault(row, message, "Give each valve an ID of its own.")
             continue
         said = f"Valve {name} is a duplicate of {valves.ids[first]} ({'feature' if table.features else 'line'} {table.lines[first]})"

@@ -48,6 +48,7 @@ def render(page: Page) -> str:
     """The whole report, to be saved as UTF-8."""
     data = {
         "map": None if page.drawing is None else map_data(page.drawing, page.layers, page.marks),
+        "focus": _texts(page.focus),
         "charts": [_chart(chart) for chart in page.charts],
         "tables": [_table(table) for table in page.tables],
     }

@@ -123,6 +123,7 @@ class Page:
     drawing: Drawing | None = None
     layers: Sequence[Layer] = ()
     marks: Sequence[Marks] = ()
+    focus: Sequence[str] = ()  # IDs of the segments that the map opens on; all of it by default
     charts: Sequence[Histogram | LineChart] = ()
     tables: Sequence[Table] = ()
     assumptions: Sequence[str] = ()

@@ -91,7 +91,9 @@ def find_segments(network: Network, valves: Valves) -> Segmentation:
     # A link's joints are its two ends and its valves, in order along it.
     on_link = np.flatnonzero(valves.link >= 0)
     link = np.concatenate([links, valves.link[on_link], links])
-    place = np.concatenate([np.zeros(len(links)), np.nan_to_num(valves.position[on_link], nan=0.5), np.ones(len(links))])
+    place = np.concatenate(
+        [np.zeros(len(links)), np.nan_to_num(valves.position[on_link], nan=0.5), np.ones(len(links))]
+    )
     valve = np.concatenate([np.full(len(links), -1), on_link, np.full(len(links), -1)])
     order = np.lexsort((place, link))
     link, place, valve = link[order], place[order], valve[order]

@@ -13,11 +13,21 @@ _CFS = FLOW_UNITS["cfs"]
 _LOSSLESS = 1e-6 * FOOT / _CFS  # the linear resistance of a valve without loss
 
 
+def first_heads(snapshot: Snapshot) -> np.ndarray:
+    """The snapshot's heads, less the absurd ones that demand-driven runs give where demand cannot be met."""
+    elevation = snapshot.network.elevation_m
+    return np.where(
+        snapshot.network.is_store,
+        snapshot.head_m,
+        np.clip(snapshot.head_m, elevation - 100, elevation + 1000),
+    )
+
+
 def link_records(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
     """A record for every link, with its nodes as the network numbers them, and the points of all curves."""
     network, model = snapshot.network, snapshot.network.hydraulics
     kind, setting, regulating = network.link_kind, snapshot.setting, snapshot.mode == Mode.REGULATING
-    start, end, head = network.start, network.end, snapshot.head_m
+    start, end, head = network.start, network.end, first_heads(snapshot)
     links = np.zeros(network.link_count, r.LINK)
     links["start"], links["end"], links["drop"] = start, end, head[start] - head[end]
     links["forward"] = snapshot.passage.forward & ~snapshot.empty[start] & ~snapshot.full[end]
@@ -82,7 +92,9 @@ def _pump(record: np.void, curve: np.ndarray | None, power: float, speed: float)
     if curve is None:
         record["law"], record["resistance"] = r.CONSTANT_POWER, power * speed**3
         record["usual_flow"] = record["resistance"] / 50
-        record["setting"] = record["resistance"] / (HIGHEST_LIFT_M * speed**2)  # the least flow on the hyperbola
+        record["setting"] = record["resistance"] / (
+            HIGHEST_LIFT_M * speed**2
+        )  # the least flow on the hyperbola
         return None
     if len(curve) == 1:
         flow, head = curve[0]
@@ -105,7 +117,11 @@ def _positional_loss(fully_open: float, curve: np.ndarray | None, percent_open: 
     most = 1e8 * FOOT / _CFS**2
     if percent_open <= 0 or percent_open >= 100:
         return most if percent_open <= 0 else fully_open
-    percent_flow = percent_open if curve is None else np.interp(percent_open, [0, *curve[:, 0], 100], [0, *curve[:, 1], 100])
+    percent_flow = (
+        percent_open
+        if curve is None
+        else np.interp(percent_open, [0, *curve[:, 0], 100], [0, *curve[:, 1], 100])
+    )
     return min(fully_open / np.clip(percent_flow / 100, 1e-6, 1) ** 2, most)
 
 
@@ -113,5 +129,8 @@ def _least_slope(links: np.ndarray) -> np.ndarray:
     """A stagnant link has no slope, and would draw all the water. It gets that of a barely measurable loss."""
     loss = r.HEAD_TOLERANCE / 10
     friction = loss / (loss / links["resistance"]) ** (1 / links["exponent"])
-    slope = np.maximum(np.where(np.isin(links["law"], (r.POWER, r.PUMP_POWER)) & (links["exponent"] > 1), friction, 0), np.sqrt(loss * links["minor"]))
+    slope = np.maximum(
+        np.where(np.isin(links["law"], (r.POWER, r.PUMP_POWER)) & (links["exponent"] > 1), friction, 0),
+        np.sqrt(loss * links["minor"]),
+    )
     return np.maximum(np.where(links["law"] == r.BREAKER, 0, slope), 1 / r.STIFF)

@@ -41,7 +41,9 @@ def _settle(model: Model, state: State, spare: State, work: Work) -> bool:
         line.constant += line.by_start * x[link.start] - line.by_end * x[link.end]
         line.redrawn = 0
         if line.state == OPEN:  # the true tangent, which fits furthest
-            line.by_start = line.by_end = 1 / max(head_loss(link, model.points, line.constant)[1], link.least_slope)
+            line.by_start = line.by_end = 1 / max(
+                head_loss(link, model.points, line.constant)[1], link.least_slope
+            )
             line.flow = line.constant
         link.drop += x[link.start] - x[link.end]
         if link.control == HOLDS_DOWNSTREAM:
@@ -92,7 +94,13 @@ def _restore(state: State, base: State, work: Work) -> None:
 
 @inner
 def _list_short(
-    model: Model, state: State, work: Work, always_short: np.ndarray, short: np.ndarray, missing: np.ndarray, used: int
+    model: Model,
+    state: State,
+    work: Work,
+    always_short: np.ndarray,
+    short: np.ndarray,
+    missing: np.ndarray,
+    used: int,
 ) -> int:
     """Appends the live nodes that lack some of their demand."""
     visited = work.counters[VISITED]
@@ -100,7 +108,11 @@ def _list_short(
         reached = position < visited
         node = work.visited[position] if reached else always_short[position - visited]
         line = state.nodes[node]
-        if line.pinned or line.demand_state == FULL or (work.tree[node].seen == work.counters[SWEEP]) != reached:
+        if (
+            line.pinned
+            or line.demand_state == FULL
+            or (work.tree[node].seen == work.counters[SWEEP]) != reached
+        ):
             continue
         demand = model.nodes[node].demand
         drawn = 0.0 if line.demand_state == NONE else line.demand_constant
@@ -124,7 +136,10 @@ def _entry_point(sources: tuple[int, ...]) -> Callable[..., int]:
             return len(sources) * _settle(model, base, state, work)
         while row < len(solved) and short_start[row] + len(work.x) <= len(short):
             used = short_start[row]
-            gone, stopped = dead[dead_start[row] : dead_start[row + 1]], closed[closed_start[row] : closed_start[row + 1]]
+            gone, stopped = (
+                dead[dead_start[row] : dead_start[row + 1]],
+                closed[closed_start[row] : closed_start[row + 1]],
+            )
             _shut(model, state, work, gone, stopped)
             solved[row] = converge(model, state, work, HEAD_TOLERANCE)
             if solved[row]:

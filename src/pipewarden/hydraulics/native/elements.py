@@ -34,7 +34,14 @@ _SAME_SLOPE = 0.1  # a slope that changes by less is kept, which spares the fact
 
 @inner
 def review_link(
-    link: Record, line: Record, points: np.ndarray, x_start: float, x_end: float, tolerance: float, keep: float, switch: bool
+    link: Record,
+    line: Record,
+    points: np.ndarray,
+    x_start: float,
+    x_end: float,
+    tolerance: float,
+    keep: float,
+    switch: bool,
 ) -> int:
     """A line that is off its law by no more than `keep` is left as it is."""
     flow = line.constant + line.by_start * x_start - line.by_end * x_end
@@ -47,7 +54,10 @@ def review_link(
     elif link.control == HOLDS_UPSTREAM:
         over = link.setting - x_start
     if link.control != NO_CONTROL or not (link.forward and link.backward):
-        wanted = _wanted_state(link, line, points, flow, drop, over, tolerance)
+        # A holding valve with a dead end on its free side can only push or pull through its leak.
+        free = x_start if link.control == HOLDS_DOWNSTREAM else -x_end
+        through = flow - LEAK * free if state == HOLDING and link.control != HOLDS_FLOW else flow
+        wanted = _wanted_state(link, line, points, through, drop, over, tolerance)
         if wanted != state and not switch:
             result = WAITING
         elif wanted != state:
@@ -112,7 +122,7 @@ def _wanted_state(
 @inner
 def _review_outflow(
     state: int, constant: float, slope: float, x: float, pressure: float, scale: float, span: float, power: float,
-    capped: bool, tolerance: float, keep: float
+    capped: bool, tolerance: float, keep: float, switch: bool
 ) -> tuple[int, int, float, float]:  # fmt: skip
     """An outflow whose pressure is span × (flow ÷ scale)^power, never negative, and at most `scale` if capped.
 
@@ -124,20 +134,22 @@ def _review_outflow(
             return 0, state, constant, slope
         share, result = 1.0, OFF_LAW | TILTED
     elif state == NONE:
-        if now <= tolerance:
-            return 0, state, constant, slope
+        if now <= tolerance or not switch:
+            return 0 if now <= tolerance else WAITING, state, constant, slope
         share, result = (min(now / span, 1.0) if capped else now / span) ** (1 / power), OFF_LAW | TILTED
     elif capped and share > 1 + 1e-7:
         return MOVED | TILTED | OFF_LAW, FULL, scale, 0.0
     elif share < -1e-7:
-        return MOVED | TILTED | OFF_LAW, NONE, 0.0, 0.0
+        if switch:
+            return MOVED | TILTED | OFF_LAW, NONE, 0.0, 0.0
+        result = WAITING
     ratio = abs(share) if power == 2 else abs(share) ** (power - 1)
     needed = span * ratio * share
     error = abs(needed - now)
-    if error <= keep and not result:
-        return 0, state, constant, slope
+    if error <= keep and not result & OFF_LAW:
+        return result, state, constant, slope
     conductance = scale / (span * max(power * ratio, 1e-3))
-    if result or abs(conductance - slope) > _SAME_SLOPE * conductance:
+    if result & TILTED or abs(conductance - slope) > _SAME_SLOPE * conductance:
         slope = conductance
         result |= TILTED
     result |= MOVED | (0 if error <= tolerance else OFF_LAW)
@@ -145,16 +157,16 @@ def _review_outflow(
 
 
 @inner
-def review_node(node: Record, line: Record, x: float, tolerance: float, keep: float) -> int:
+def review_node(node: Record, line: Record, x: float, tolerance: float, keep: float, switch: bool) -> int:
     result = other = 0
     if node.demand > 0:
         result, line.demand_state, line.demand_constant, line.demand_slope = _review_outflow(
             line.demand_state, line.demand_constant, line.demand_slope, x,
-            node.pressure - node.low, node.demand, node.span, node.inverse_exponent, node.demand > 0, tolerance, keep,
+            node.pressure - node.low, node.demand, node.span, node.inverse_exponent, node.demand > 0, tolerance, keep, switch,
         )  # fmt: skip
     if node.emitter > 0:
         other, line.emitter_state, line.emitter_constant, line.emitter_slope = _review_outflow(
             line.emitter_state, line.emitter_constant, line.emitter_slope, x,
-            node.pressure, node.emitter, 1.0, node.inverse_emitter_exponent, node.emitter < 0, tolerance, keep,
+            node.pressure, node.emitter, 1.0, node.inverse_emitter_exponent, node.emitter < 0, tolerance, keep, switch,
         )  # fmt: skip
     return result | other

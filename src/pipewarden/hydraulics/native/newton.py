@@ -30,7 +30,9 @@ from pipewarden.hydraulics.native.records import (
 )
 from pipewarden.jit import inner
 
-_FREE_ITERATIONS = 14  # after these, links switch only once all else has settled, and one at a time
+_FREE_ITERATIONS = (
+    14  # after these, outflows stop or start and links switch (singly) only once all else has settled
+)
 _MOST_ITERATIONS = 150
 # Once another iteration is certain, lines are redrawn from this share of the tolerance, lest they creep over it
 # one by one. The sweep that accepts an answer therefore changes nothing.
@@ -135,6 +137,7 @@ def _sweep(model: Model, state: State, work: Work, tolerance: float, switches: i
     tree, x, row = work.tree, work.x, model.row
     work.counters[SWEEP] += 1
     stamp, node, visits, found = work.counters[SWEEP], len(tree) - 1, 0, 0
+    settled = switches > 0
     while node >= 0:
         here = tree[node]
         value, low, high = here.solved, 1e300, -1e300
@@ -152,7 +155,7 @@ def _sweep(model: Model, state: State, work: Work, tolerance: float, switches: i
         visits += 1
         keep = _REDRAW * tolerance if found & OFF_LAW else tolerance
         if (here.marked or value < -here.own_fall) and not state.nodes[node].pinned:
-            result = review_node(model.nodes[node], state.nodes[node], value, tolerance, keep)
+            result = review_node(model.nodes[node], state.nodes[node], value, tolerance, keep, settled)
             found |= result
             if result & MOVED:
                 touch(work, node, result & TILTED != 0)
@@ -185,7 +188,9 @@ def _balanced(model: Model, state: State, work: Work) -> bool:
         line = state.nodes[node]
         if line.pinned or not work.tree[node].marked:
             continue
-        net = -line.demand_constant - line.emitter_constant - (line.demand_slope + line.emitter_slope) * x[node]
+        net = (
+            -line.demand_constant - line.emitter_constant - (line.demand_slope + line.emitter_slope) * x[node]
+        )
         for index in range(model.nodes[node].first_neighbour, model.nodes[node].last_neighbour):
             link, flow = model.links[model.neighbour[index]], state.links[model.neighbour[index]]
             if work.tree[link.start + link.end - node].seen != stamp:

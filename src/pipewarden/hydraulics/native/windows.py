@@ -72,7 +72,7 @@ def _node_window(node: Record, line: Record, spare: State) -> float:
     while reach < _WIDEST_M and line.demand_state != PART:
         for x in (-2 * reach, 2 * reach):
             spare.nodes[0] = line
-            if review_node(node, spare.nodes[0], x, _FIT, _FIT):
+            if review_node(node, spare.nodes[0], x, _FIT, _FIT, reach > 0):
                 return reach
         reach *= 2
     return reach

@@ -18,6 +18,9 @@ function startReport(data) {
   });
   data.charts.forEach((chart, i) => attachChart(byId(`chart-${i}`), chart));
   if (map) connectMap(map, data.map.layers, tables);
+  if (map && data.focus.length) {
+    map.zoomTo(data.focus.map((id) => ({ kind: "segment", index: map.network.find("segment", id) })));
+  }
 
   const warnings = byId("warnings");
   if (warnings) {

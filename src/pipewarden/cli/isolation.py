@@ -1,0 +1,90 @@
+"""The commands about inputs, segments and shut-offs."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import pipewarden
+from pipewarden.cli import terminal
+from pipewarden.cli.options import Duration, Inputs, Moment, Output, Work, option
+from pipewarden.cli.running import present, run_analysis, save
+
+if TYPE_CHECKING:
+    from pipewarden.reports.page import Page
+
+
+def demo(output: Output) -> None:
+    """Rank the segments of an invented town, and write a report to open in a browser."""
+    from pipewarden.demo import TOWN
+    from pipewarden.reports.folder import staged
+
+    folder = output.output or Path("pipewarden-demo")
+    # The town is small enough for EPANET, so a new user waits for no compiler.
+    run_analysis(
+        "criticality", pipewarden.load_demo, Moment(), Work(engine="epanet"), replace(output, output=folder)
+    )
+    with staged(folder / "inputs", []) as stage:
+        for file in TOWN.iterdir():
+            if not (folder / "inputs" / file.name).exists():  # the user may have edited them
+                (stage / file.name).write_bytes(file.read_bytes())
+    if not output.json:
+        terminal.say(f"The town's own files, to try other commands on, are in {folder / 'inputs'}.")
+
+
+def check(inputs: Inputs, moment: Moment, work: Work, output: Output) -> None:
+    """Look the inputs over. Writes files only with -o. Exits 0 if they are usable, warnings or not."""
+    result = pipewarden.check(inputs.load(), conditions=moment.conditions())
+
+    def show(page: "Page") -> None:
+        terminal.show_heading(page)
+        terminal.show_remarks("Notes and assumptions", page.assumptions, "dim", None)
+        terminal.show_remarks("Warnings", page.warnings, "yellow", None)
+
+    present(result, save(result, output.output, output), output.output, output, show)
+
+
+def segments(inputs: Inputs, moment: Moment, work: Work, output: Output) -> None:
+    """Find the segments, and what shutting each one cuts off."""
+    run_analysis("segments", inputs, moment, work, output)
+
+
+def _show_plan(page: "Page") -> None:
+    terminal.show_heading(page)
+    valves, customers, _, tree = page.tables
+    terminal.show_table(valves, None)
+    terminal.show_table(customers)
+    terminal.show_table(tree, 30)
+    terminal.show_remarks("Assumptions", page.assumptions, "dim", None)
+    terminal.show_remarks("Warnings", page.warnings, "yellow", None)
+
+
+def shutoff(
+    inputs: Inputs,
+    moment: Moment,
+    work: Work,
+    output: Output,
+    pipe: Annotated[list[str] | None, option("The pipes to isolate.", "ID...")] = None,
+    segment: Annotated[list[str] | None, option("Segments to shut, as well or instead.", "ID...")] = None,
+    failed_valve: Annotated[list[str] | None, option("Valves that will not close.", "ID...")] = None,
+    duration: Duration = None,
+) -> None:
+    """List the valves to close for a repair, and who loses supply."""
+    chosen = {"pipes": pipe or (), "segments": segment or (), "failed_valves": failed_valve or ()}
+    run_analysis("shutoff", inputs, moment, work, output, _show_plan, duration=duration, **chosen)
+
+
+def criticality(
+    inputs: Inputs, moment: Moment, work: Work, output: Output, duration: Duration = None
+) -> None:
+    """Shut every segment in turn, and rank segments and pipes by shortage and risk."""
+    run_analysis("criticality", inputs, moment, work, output, duration=duration)
+
+
+def coefficients() -> None:
+    """Print the default coefficients, to edit and pass back with --coefficients."""
+    from pipewarden.readers.coefficients import default_text
+
+    print(default_text(), end="")
+
+
+COMMANDS = [demo, check, segments, shutoff, criticality, coefficients]

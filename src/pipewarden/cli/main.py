@@ -1,0 +1,62 @@
+"""The `pipewarden` command."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipewarden import __version__
+from pipewarden.cli import isolation, terminal
+from pipewarden.cli.options import with_groups
+from pipewarden.errors import PipewardenError
+
+_LISTS = ("--pipe", "--segment", "--failed-valve")
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in isolation.COMMANDS:
+    app.command()(with_groups(_command))
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"pipewarden {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Shut-off plans, criticality and risk for water and gas networks. Start with 'pipewarden demo'."""
+
+
+def _spread_lists(arguments: list[str]) -> list[str]:
+    """'--pipe A B' as '--pipe A --pipe B'. A model's file name ends the list."""
+    spread, listing = [], None
+    for argument in arguments:
+        if spread and spread[-1] in _LISTS:
+            listing = spread[-1]
+        elif argument.startswith("-") or Path(argument).suffix.lower() in (".inp", ".gpkg"):
+            listing = None
+        elif listing:
+            spread.append(listing)
+        spread.append(argument)
+    return spread
+
+
+def run(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console in a local code page cannot show every ID
+    try:
+        app(_spread_lists(sys.argv[1:] if arguments is None else arguments), prog_name="pipewarden")
+    except PipewardenError as error:
+        terminal.say(f"Error: {error}", "red", stderr=True)
+        sys.exit(2)

@@ -1,0 +1,50 @@
+"""The packaged coefficients, with a user's own laid over them."""
+
+import math
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pipewarden.errors import InputError, some
+from pipewarden.readers.text import Reading, decode, read_bytes
+
+
+def default_text() -> str:
+    return (files("pipewarden") / "coefficients.toml").read_text("utf-8")
+
+
+def read_coefficients(path: Path | None, reading: Reading) -> dict[str, Any]:
+    defaults = tomllib.loads(default_text())
+    if path is None:
+        return defaults
+    try:
+        given = tomllib.loads(decode(read_bytes(path), str(path), reading))
+    except tomllib.TOMLDecodeError as error:
+        mend = "Start from the output of 'pipewarden coefficients'."
+        raise InputError(f"This is not valid TOML: {error}.", mend, file=str(path)) from None
+    return _overlaid(defaults, given, "", str(path))
+
+
+def _overlaid(default: Any, given: Any, name: str, file: str) -> Any:
+    """`given` must have the shape of `default`. A table with an entry 'default' takes further ones like it."""
+    if isinstance(default, dict) and isinstance(given, dict):
+        merged = dict(default)
+        for key, value in given.items():
+            full = f"{name}.{key}".lstrip(".")
+            if key not in default and "default" not in default:
+                raise InputError(
+                    f"There is no coefficient {full}.", f"Choose from {some(default, 20)}.", file=file
+                )
+            merged[key] = _overlaid(merged.get(key, merged.get("default")), value, full, file)
+        return merged
+    if isinstance(default, list) and isinstance(given, list) and given:
+        return [_overlaid(default[0], value, name, file) for value in given]
+    if isinstance(default, str) and isinstance(given, str):
+        return given
+    if isinstance(default, int | float) and type(given) in (int, float) and 0 <= given < math.inf:
+        return given
+    kind = {dict: "a table", list: "a list", str: "text in quotes"}.get(
+        type(default), "a number of 0 or more"
+    )
+    raise InputError(f"{name} is {given!r}.", f"Give {kind}.", file=file)

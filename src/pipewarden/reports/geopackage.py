@@ -1,0 +1,70 @@
+"""Results as GIS layers."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyogrio.raw
+import shapely
+
+from pipewarden.errors import OutputError
+from pipewarden.ragged import Ragged
+from pipewarden.reports.drawing import draw
+from pipewarden.risk.study import Study
+
+
+def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Path) -> None:
+    """A layer for each table of segments, pipes, valves or nodes; and always the valves and pipes."""
+    if np.isnan(study.network.node_xy).all():
+        raise OutputError("The model has no coordinates to write a GeoPackage with. Leave out --geopackage.")
+    drawing = draw(study, as_given=True)
+    line = np.repeat(np.arange(len(drawing.line_link)), np.diff(drawing.line_start))
+    known = np.bincount(line, np.isnan(drawing.line_xy[:, 0])) == 0
+    lines = shapely.linestrings(np.nan_to_num(drawing.line_xy), indices=line)
+
+    def joined(owner: np.ndarray, size: int) -> np.ndarray:
+        parts = Ragged.groups(np.where(known, owner, -1), size)
+        return shapely.multilinestrings(lines[parts.items], indices=parts.rows, out=np.empty(size, object))
+
+    def points(xy: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(xy[:, 0]), None, shapely.points(np.nan_to_num(xy)))  # type: ignore[call-overload]
+
+    shapes = {
+        "segment": (
+            drawing.segment_ids,
+            joined(drawing.line_segment, len(drawing.segment_ids)),
+            "MultiLineString",
+        ),
+        "pipe": (drawing.link_ids, joined(drawing.line_link, len(drawing.link_ids)), "MultiLineString"),
+        "valve": (drawing.valve_ids, points(drawing.valve_xy), "Point"),
+        "node": (drawing.node_ids, points(drawing.node_xy), "Point"),
+    }
+    plain = {
+        "pipes": pd.DataFrame({"pipe": drawing.link_ids}),
+        "valves": pd.DataFrame({"valve": drawing.valve_ids}),
+    }
+    for name, table in {**plain, **tables}.items():
+        kind = next(
+            (column for column in (table.columns[0], "node") if column in shapes and column in table), None
+        )
+        if kind is None or table.empty:
+            continue
+        ids, geometry, shape = shapes[kind]
+        rows = pd.Index(ids, dtype=object).get_indexer(table[kind].to_numpy(object))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a model need not have a coordinate system
+            try:
+                pyogrio.raw.write(
+                    path,
+                    shapely.to_wkb(np.append(geometry, [None])[rows]),  # type: ignore[arg-type]
+                    [table[column].to_numpy() for column in table],
+                    list(table),
+                    layer=name,
+                    driver="GPKG",
+                    geometry_type=shape,
+                    crs=study.network.crs,
+                )
+            except RuntimeError as error:
+                raise OSError(str(error)) from error

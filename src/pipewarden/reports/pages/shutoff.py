@@ -1,0 +1,69 @@
+import numpy as np
+
+from pipewarden.errors import count, some
+from pipewarden.network.units import clock, readable
+from pipewarden.reports.page import Figure, Marks, Page
+from pipewarden.reports.pages.parts import Builder
+from pipewarden.risk.shutoff import CUT_OFF, LOW, NEIGHBOUR, PARTLY, SHUT, Shutoff
+
+
+def page(result: Shutoff) -> Page:
+    build, summary, customers = Builder(result), result.summary, result.customers
+    figures = [
+        Figure("Valves to close", str(len(result.close_valves)), some(result.close_valves, 12)),
+        Figure(
+            "Customers without water",
+            f"{summary['isolated_customers']:,}",
+            f"{count(len(summary['shut_segments']), 'segment')} shut, {len(summary['isolated_segments']):,} cut off",
+        ),
+        Figure("Customers at low pressure", readable(summary["low_pressure_customers"])),
+        Figure(
+            "Shortage",
+            build.say(summary["shortage_lps"]),
+            f"of {build.say(summary['demand_lps'])} wanted at {summary['at']}",
+        ),
+    ]
+    if critical := summary["critical_customers"]:
+        figures.append(Figure("Critical customers affected", str(len(critical)), some(critical)))
+    if "unserved_m3" in summary:
+        first = summary["first_shortage_h"]
+        note = f"{readable(summary['customer_hours'])} customer-hours"
+        note += "" if np.isnan(first) else f", first shortage after {clock(first * 3600)} h"
+        figures.append(Figure("Water unserved", build.say(summary["unserved_m3"], "m3"), note))
+
+    closing = build.spread(result.valves, "valve", result.valves["close"].to_numpy(float)) == 1
+    labels = np.array(build.drawing.valve_ids, object)[closing].tolist()
+    low = customers[customers["effect"] == LOW]
+    layers = [
+        build.classes(
+            "Shut-off",
+            result.segments,
+            "segment",
+            result.segments["role"],
+            [SHUT, CUT_OFF, PARTLY, NEIGHBOUR],
+        )
+    ]
+    layers += build.layers(low, "node", "pressure_m", "Low", high_is_bad=False) if len(low) else []
+    tree = result.tree.assign(
+        branch=[
+            "│  " * (d - 1) + "└ " * (d > 0) + name for d, name in result.tree[["depth", "id"]].to_numpy()
+        ]
+    )
+    return build.page(
+        f"Shut-off of {some(summary['pipes'] or summary['shut_segments'], 4)}",
+        figures,
+        [Marks("Valve to close", build.drawing.valve_xy[closing], labels)] if labels else [],
+        layers=layers,
+        tables=[
+            build.table("Valves", result.valves, "valve close role link node segment beyond", "valve"),
+            build.table(
+                "Customers to notify",
+                customers,
+                "node name count critical effect delivered_share pressure_m customer",
+                "node",
+            ),
+            build.table("Segments", result.segments, "segment role demand_lps customers", "segment"),
+            build.table("Expansion tree", tree, "branch type role"),
+        ],
+        focus=[*summary["shut_segments"], *summary["isolated_segments"], *summary["neighbouring_segments"]],
+    )

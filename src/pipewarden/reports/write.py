@@ -1,0 +1,68 @@
+"""A result as files."""
+
+import json
+import math
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipewarden import __version__
+from pipewarden.readers.sources import split_layer
+from pipewarden.reports.folder import staged
+from pipewarden.reports.html import render
+from pipewarden.reports.page import Page
+from pipewarden.reports.pages import page_of
+from pipewarden.reports.tables import write_csv, write_excel
+from pipewarden.risk.study import Result
+
+
+def plain(value: Any) -> Any:
+    """The value as JSON allows it, with null for NaN."""
+    if isinstance(value, pd.DataFrame):
+        return plain(value.astype(object).where(value.notna(), None).to_dict("records"))
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    about = {"inputs": dict(result._study.system.inputs), "options": result._options}
+    remarks = {"assumptions": result.assumptions, "warnings": result.warnings}
+    return plain({"command": result.command, "version": __version__} | result.summary | about | remarks)
+
+
+def write(
+    result: Result, folder: str | PathLike[str], *, excel: bool = False, geopackage: bool = False
+) -> Path:
+    """Writes the tables as CSV, summary.json and report.html, all or none, and returns the report's path.
+
+    Args:
+        excel: Also write results.xlsx.
+        geopackage: Also write results.gpkg.
+    """
+    return write_with(page_of(result), result, Path(folder), excel=excel, geopackage=geopackage)
+
+
+def write_with(page: Page, result: Result, folder: Path, *, excel: bool, geopackage: bool) -> Path:
+    inputs = [str(split_layer(source)[0]) for source in result._study.system.inputs.values()]
+    with staged(folder, inputs) as stage:
+        for name, table in result.tables.items():
+            write_csv(table, stage / f"{name}.csv")
+        summary = json.dumps(summary_of(result), indent=2, ensure_ascii=False)
+        (stage / "summary.json").write_text(summary + "\n", "utf-8", "replace")
+        (stage / "report.html").write_text(render(page), "utf-8", "replace")
+        if excel:
+            remarks = pd.DataFrame({"assumptions and warnings": result.assumptions + result.warnings})
+            write_excel(result.tables | {"assumptions": remarks}, stage / "results.xlsx")
+        if geopackage:
+            from pipewarden.reports.geopackage import write_geopackage
+
+            write_geopackage(result.tables, result._study, stage / "results.gpkg")
+    return folder / "report.html"

@@ -1,0 +1,98 @@
+"""What would make results mislead, found before any analysis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipewarden.errors import Finding, count, some
+from pipewarden.hydraulics.problem import Mode
+from pipewarden.network.model import LinkKind
+from pipewarden.network.system import System
+from pipewarden.network.valves import Valves
+from pipewarden.options import Compute, Conditions
+from pipewarden.risk.study import Result, Study
+
+_SHUT_COEFFICIENT = 1e7
+_LARGE_SEGMENT = 50  # pipes, if that is also ten times the median
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Check(Result):
+    """`findings` has a row for each warning and note: severity, file, line, message and mend."""
+
+    command = "check"
+    findings: pd.DataFrame
+
+
+def check(system: System, *, conditions: Conditions | None = None) -> Check:
+    """Looks the inputs over and solves the undamaged model. Inputs that cannot be used fail in `load`."""
+    none = np.zeros(0, np.int64)
+    absent = Valves.on_links(none.astype(object), none, none.astype(float)) if system.valves is None else None
+    study = Study(system, conditions, Compute(engine="epanet"), absent)
+    network, model = system.network, system.inputs.get("model", "")
+    found = [*_model(study), *(_valves(study) if system.valves is not None else ())]
+    _ = study.supply
+    if system.valves is None:
+        found.append(
+            Finding("No valves are given, so none were checked.", "Name them with --valves.", severity="note")
+        )
+    found += [Finding(warning, file=model) for warning in study.warnings]
+    study.warnings = [str(finding) for finding in found if finding.severity == "warning"]
+    rows = sorted([*system.findings, *found], key=lambda finding: finding.severity != "warning")
+    table = pd.DataFrame(map(vars, rows), columns=["severity", "file", "line", "message", "mend"])
+    summary = {
+        "nodes": network.node_count,
+        "links": network.link_count,
+        "sources": int(network.is_store.sum()),
+        "valves": len(study.valves),
+        "segments": study.layout.count,
+        "unsnapped_valves": [stray.id for stray in system.strays],
+    }
+    return Check(findings=table.astype({"line": "Int64"}), **study.conclusion(summary))
+
+
+def _model(study: Study) -> list[Finding]:
+    network, snapshot, file = study.network, study.snapshot, study.system.inputs.get("model", "")
+    found = []
+    if (islands := network.stranded(np.zeros(network.link_count, bool))).any():
+        message = f"No link leads from a source to {count(islands.sum(), 'node')} ({some(network.node_ids[islands])})."
+        found.append(Finding(message, "Connect them or delete them.", file))
+    throttled = (network.link_kind == LinkKind.TCV) & (snapshot.mode == Mode.REGULATING)
+    if (shut := throttled & (snapshot.setting >= _SHUT_COEFFICIENT)).any():
+        message = (
+            f"A loss coefficient of {_SHUT_COEFFICIENT:.0e} or more leaves {count(shut.sum(), 'TCV')} in effect shut "
+            f"({some(network.link_ids[shut])})."
+        )
+        found.append(
+            Finding(message, "Set them to 0 if they are open, or give them the status Closed.", file)
+        )
+    if not snapshot.wanted_lps.any():
+        found.append(
+            Finding("The model has no demand at this time.", "Add demands, or choose another --at.", file)
+        )
+    if (unplaced := np.isnan(network.node_xy[:, 0])).any():
+        message = f"Coordinates are missing for {count(unplaced.sum(), 'node')}; maps make their places up."
+        found.append(Finding(message, "Add them under [COORDINATES].", file, severity="note"))
+    return found
+
+
+def _valves(study: Study) -> list[Finding]:
+    layout, network, file = study.layout, study.network, study.system.inputs.get("valves", "")
+    found = []
+    pipes = layout.segment_links.total(network.is_pipe)
+    typical = float(np.median(pipes)) if layout.count > 10 else 0
+    large = np.flatnonzero(pipes > max(_LARGE_SEGMENT, 10 * typical))
+    if len(large):
+        sizes = (
+            f"{layout.ids[segment]} with {pipes[segment]:,.0f} pipes, such as {network.link_ids[layout.segment_links[segment][0]]}"
+            for segment in large[np.argsort(-pipes[large], kind="stable")]
+        )
+        message = f"Very large segments suggest missing valves: {some(sizes, 3)}."
+        found.append(Finding(message, "Compare the valve list with the records for those areas.", file))
+    if (bypassed := (layout.valve_segments.sizes == 1) & ~study.valves.closed).any():
+        message = f"The same segment lies on both sides of {count(bypassed.sum(), 'valve')} ({some(study.valves.ids[bypassed])})."
+        found.append(
+            Finding(message, "A valve may be missing on the loop around each.", file, severity="note")
+        )
+    return found

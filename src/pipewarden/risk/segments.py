@@ -1,0 +1,100 @@
+"""Segments and what shutting each one cuts off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipewarden.network.system import System
+from pipewarden.options import Compute, Conditions
+from pipewarden.risk.study import Result, Study, joined_names
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Segments(Result):
+    """`segments` has a row for each segment, worst first; `members` one for each node and link in each."""
+
+    command = "segments"
+    segments: pd.DataFrame
+    members: pd.DataFrame
+
+
+def segments(
+    system: System, *, conditions: Conditions | None = None, compute: Compute | None = None
+) -> Segments:
+    """Finds the segments, and the demand and customers left without a source when each is shut."""
+    study = Study(system, conditions, compute)
+    table = segment_table(study)
+    return Segments(
+        segments=ranked(table, "isolated_demand_lps", "isolated_customers"),
+        members=member_table(study),
+        **study.conclusion(segment_summary(study, table)),
+    )
+
+
+def ranked(table: pd.DataFrame, *by: str) -> pd.DataFrame:
+    """Highest first. Unsolved rows come on top, since they may be the worst."""
+    keys = [-np.nan_to_num(table[name].to_numpy(float), nan=np.inf).round(6) for name in reversed(by)]
+    return table.iloc[np.lexsort(keys)].reset_index(drop=True)
+
+
+def segment_summary(study: Study, table: pd.DataFrame) -> dict[str, int]:
+    return {
+        "segments": len(table),
+        "critical_segments": int(table["is_critical"].sum()),
+        "valves": len(study.valves),
+        "pipes": int(study.network.is_pipe.sum()),
+    }
+
+
+def own_totals(study: Study, node_values: np.ndarray) -> np.ndarray:
+    """The sum over each segment's own nodes."""
+    segment = study.layout.node_segment
+    return np.bincount(segment[segment >= 0], node_values[segment >= 0], study.layout.count).astype(float)
+
+
+def segment_table(study: Study) -> pd.DataFrame:
+    layout, network, isolation, wanted = (
+        study.layout,
+        study.network,
+        study.isolation,
+        study.snapshot.wanted_lps,
+    )
+    critical = study.system.customers.by_node(network.node_count, critical_only=True)
+    together = study.segment_outages()
+    return pd.DataFrame(
+        {
+            "segment": layout.ids,
+            "is_critical": isolation.nodes_cut_off > 0,
+            "isolated_demand_lps": isolation.totals(wanted).round(9),
+            "isolated_customers": isolation.totals(study.customers).round().astype(int),
+            "isolated_critical_customers": isolation.totals(critical).round().astype(int),
+            "nodes_cut_off": isolation.nodes_cut_off,
+            "demand_lps": own_totals(study, wanted),
+            "pipes": layout.segment_links.total(network.is_pipe).astype(int),
+            "length_m": np.bincount(layout.piece_segment, layout.piece_length_m, layout.count).astype(float),
+            "has_source": own_totals(study, network.is_store) > 0,
+            "valve_count": layout.boundary_valves.sizes,
+            "valves": joined_names(layout.boundary_valves, study.valves.ids),
+            "also_shut": joined_names(together.where(together.items != together.rows), layout.ids),
+        }
+    )
+
+
+def member_table(study: Study) -> pd.DataFrame:
+    """A link that valves split has a row for each segment that it lies in. A valve is in none."""
+    layout, network = study.layout, study.network
+    nodes, links = np.flatnonzero(layout.node_segment >= 0), layout.segment_links
+    pair = np.searchsorted(
+        links.rows * network.link_count + links.items,
+        layout.piece_segment * network.link_count + layout.piece_link,
+    )
+    share = np.bincount(pair, layout.piece_to - layout.piece_from, len(links.items))
+    return pd.DataFrame(
+        {
+            "type": ["node"] * len(nodes) + ["link"] * len(links.items),
+            "id": np.concatenate([network.node_ids[nodes], network.link_ids[links.items]]),
+            "segment": layout.ids[np.concatenate([layout.node_segment[nodes], links.rows])],
+            "share": np.concatenate([np.ones(len(nodes)), share]),
+        }
+    )

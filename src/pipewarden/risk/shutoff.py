@@ -1,0 +1,223 @@
+"""A shut-off plan: the valves to close, and who loses supply."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipewarden.errors import InputError, some
+from pipewarden.hydraulics.supply import SHORT_SHARE, UNSOLVED, Outcomes
+from pipewarden.network.system import System
+from pipewarden.options import Compute, Conditions
+from pipewarden.ragged import Ragged
+from pipewarden.risk.segments import own_totals
+from pipewarden.risk.study import Result, Study, duration_seconds
+from pipewarden.topology.shutoff import Plan, plan_shutoff
+
+Names = str | Iterable[str]
+SHUT, CUT_OFF, PARTLY, NEIGHBOUR, LOW = "shut", "cut off", "partly cut off", "neighbour", "low pressure"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Shutoff(Result):
+    """`valves` and `segments` are those involved, `customers` those to notify, `tree` the expansion tree."""
+
+    command = "shutoff"
+    valves: pd.DataFrame
+    segments: pd.DataFrame
+    customers: pd.DataFrame
+    tree: pd.DataFrame
+
+    @property
+    def close_valves(self) -> list[str]:
+        return list(self.summary["close_valves"])
+
+
+def shutoff(
+    system: System,
+    pipes: Names = (),
+    *,
+    segments: Names = (),
+    failed_valves: Names = (),
+    duration: str | None = None,
+    conditions: Conditions | None = None,
+    compute: Compute | None = None,
+) -> Shutoff:
+    """Plans the shut-off of one or more pipes.
+
+    Args:
+        pipes: IDs of pipes or other links. All parts of a pipe that valves split are shut.
+        segments: Segments to shut, as well or instead.
+        failed_valves: Valves that will not close. The plan grows around them.
+        duration: Such as "8h". The outage is then also run over that time, with tanks draining.
+    """
+    if duration is not None:
+        duration_seconds(duration)
+    # EPANET solves one outage sooner than our own engine starts.
+    study = Study(system, conditions, replace(compute or Compute(), engine="epanet"))
+    return plan_in(study, pipes, segments, failed_valves, duration)
+
+
+def indices_of(wanted: Names, ids: np.ndarray, noun: str, file: str) -> list[int]:
+    names = [str(name) for name in ([wanted] if isinstance(wanted, str | int) else wanted)]
+    known = {name: number for number, name in enumerate(ids)} if names else {}
+    for name in names:
+        if name not in known:
+            from difflib import get_close_matches
+
+            close = [other for other in known if other.casefold() == name.casefold()] or get_close_matches(
+                name, list(known), 3
+            )
+            mend = f"Did you mean {' or '.join(close)}?" if close else f"IDs there look like {some(ids, 3)}."
+            raise InputError(f"There is no {noun} {name}.", mend, file=file)
+    return list(dict.fromkeys(known[name] for name in names))
+
+
+def plan_in(
+    study: Study, pipes: Names, segments: Names, failed_valves: Names, duration: str | None
+) -> Shutoff:
+    layout, network, valves, inputs = study.layout, study.network, study.valves, study.system.inputs
+    links = indices_of(pipes, network.link_ids, "pipe", inputs.get("model", ""))
+    start = [segment for link in links for segment in layout.link_segments[link].tolist()]
+    start += indices_of(segments, layout.ids, "segment", "")
+    if not start:
+        raise InputError("Nothing is named to be shut off.", "Give a pipe with --pipe.")
+    failed = np.zeros(len(valves), bool)
+    failed[indices_of(failed_valves, valves.ids, "valve", inputs.get("valves", ""))] = True
+    plan = plan_shutoff(study.graph, start, failed)
+    outage = Ragged.of([list(plan.shut)])
+    outcome = study.supply.evaluate(outage, "Solving the outage", by_node=True)
+    customers, sources = _customers(study, plan, outcome), _warn(study, plan, links, failed)
+    dry = customers["effect"] != LOW
+    summary: dict[str, Any] = {
+        "pipes": network.link_ids[links].tolist(),
+        "close_valves": valves.ids[plan.to_close].tolist(),
+        "shut_sources": sources,
+        "shut_segments": layout.ids[list(plan.shut)].tolist(),
+        "isolated_segments": layout.ids[list(plan.cut_off)].tolist(),
+        "neighbouring_segments": layout.ids[plan.neighbours].tolist(),
+        "isolated_demand_lps": outcome.isolated_demand_lps[0],
+        "supplied_lps": outcome.supplied_lps[0],
+        "shortage_lps": outcome.shortage_lps[0],
+        "isolated_customers": int(customers["count"][dry].sum()),
+        "low_pressure_customers": outcome.low_pressure_customers[0],
+        "critical_customers": [
+            name or key for name, key in customers.loc[customers["critical"], ["name", "customer"]].to_numpy()
+        ],
+        "status": outcome.status[0],
+    }
+    if duration is not None:
+        lasting = study.lasting(outage, duration)
+        summary |= {
+            name: getattr(lasting, name)[0] for name in ("unserved_m3", "customer_hours", "first_shortage_h")
+        }
+        summary |= {} if lasting.solved[0] else {"status": f"{UNSOLVED} over the duration"}
+    return Shutoff(
+        valves=_valves(study, plan),
+        segments=_segments(study, plan),
+        customers=customers,
+        tree=_tree(study, plan),
+        **study.conclusion(summary, failed_valves=valves.ids[failed].tolist(), duration=duration),
+    )
+
+
+def _warn(study: Study, plan: Plan, links: list[int], failed: np.ndarray) -> list[str]:
+    """Says what a crew must know, and returns the sources to shut."""
+    layout, network = study.layout, study.network
+    sources = network.node_ids[network.is_store & np.isin(layout.node_segment, list(plan.shut))].tolist()
+    if sources:
+        study.warnings.append(
+            f"Valves alone will not do: the shut area holds {some(sources)}, which must be shut too."
+        )
+    for link in links:
+        if len(parts := layout.link_segments[link]) > 1:
+            study.warnings.append(
+                f"{network.link_ids[link]} is or carries a valve, so both sides are shut ({some(layout.ids[parts])}). "
+                "If the break lies on one side, name that with --segment."
+            )
+    failed = failed.copy()
+    failed[[entry.valve for entry in plan.valves if not study.valves.closed[entry.valve]]] = False
+    if failed.any():
+        message = f"The failure of {some(study.valves.ids[failed])} changes nothing: already closed, or not in this plan."
+        study.warnings.append(message)
+    return sources
+
+
+def _valves(study: Study, plan: Plan) -> pd.DataFrame:
+    network, valves, names, closing = study.network, study.valves, study.layout.ids, set(plan.to_close)
+    rows = []
+    for entry in sorted(plan.valves, key=lambda entry: entry.valve not in closing):
+        link, position, node = (column[entry.valve] for column in (valves.link, valves.position, valves.node))
+        node = network.start[link] if position == 0 else network.end[link] if position == 1 else node
+        place = network.link_ids[link] if link >= 0 else "", network.node_ids[node] if node >= 0 else ""
+        sides = names[entry.segment], ";".join(names[entry.beyond])
+        rows.append((valves.ids[entry.valve], entry.valve in closing, entry.role.value, *place, *sides))
+    return pd.DataFrame(rows, columns=["valve", "close", "role", "link", "node", "segment", "beyond"])
+
+
+def _segments(study: Study, plan: Plan) -> pd.DataFrame:
+    roles = dict.fromkeys(plan.shut, SHUT)
+    roles |= {segment: PARTLY if segment in plan.partly else CUT_OFF for segment in plan.cut_off}
+    roles |= dict.fromkeys(plan.neighbours, NEIGHBOUR)
+    rows = list(roles)
+    return pd.DataFrame(
+        {
+            "segment": study.layout.ids[rows],
+            "role": list(roles.values()),
+            "demand_lps": own_totals(study, study.snapshot.wanted_lps)[rows],
+            "customers": own_totals(study, study.customers)[rows].round().astype(int),
+        }
+    )
+
+
+def _customers(study: Study, plan: Plan, outcome: Outcomes) -> pd.DataFrame:
+    assert outcome.missing_lps is not None
+    customers, wanted = study.system.customers, study.snapshot.wanted_lps
+    share = 1 - np.divide(
+        outcome.missing_lps.toarray()[0], wanted, out=np.zeros(len(wanted)), where=wanted > 0
+    )
+    dry = np.zeros(len(wanted), bool)
+    dry[study.graph.cell_nodes.take(plan.lost_cells).items] = True
+    share[dry] = 0
+    low = (share < 1 - SHORT_SHARE) & ~study.supply.always_short
+    effect = np.select([dry & np.isin(study.layout.node_segment, [*plan.shut, -1]), dry, low], [0, 1, 2], 3)
+    rows = np.flatnonzero(effect[customers.node] < 3)
+    rows = rows[np.lexsort((effect[customers.node[rows]], ~customers.critical[rows]))]
+    nodes = customers.node[rows]
+    return pd.DataFrame(
+        {
+            "customer": customers.ids[rows],
+            "name": customers.name[rows],
+            "node": study.network.node_ids[nodes],
+            "count": customers.count[rows].round().astype(int),
+            "critical": customers.critical[rows],
+            "effect": np.array([SHUT, CUT_OFF, LOW], object)[effect[nodes]],
+            "delivered_share": share[nodes],
+            "pressure_m": np.where(share[nodes] > 0, study.delivery.pressure_m(nodes, share[nodes]), np.nan),
+        }
+    )
+
+
+def _tree(study: Study, plan: Plan) -> pd.DataFrame:
+    """Depth first: a shut segment, its valves with the segments that failed ones let in, then what it cuts off."""
+    segment_ids, valve_ids = study.layout.ids, study.valves.ids
+    below: dict[tuple[str, str], list[tuple[str, str, str]]] = {}
+    for entry in plan.valves:
+        below.setdefault(("segment", segment_ids[entry.segment]), []).append(
+            ("valve", valve_ids[entry.valve], entry.role.value)
+        )
+    for segment, valve in plan.shut.items():
+        below.setdefault(("valve", valve_ids[valve]) if valve >= 0 else ("", ""), []).append(
+            ("segment", segment_ids[segment], SHUT)
+        )
+    for segment, shut in plan.cut_off.items():
+        role = PARTLY if segment in plan.partly else CUT_OFF
+        below.setdefault(("segment", segment_ids[shut]), []).append(("segment", segment_ids[segment], role))
+    rows, pending = [], [(0, "", *branch) for branch in reversed(below["", ""])]
+    while pending:
+        rows.append(pending.pop())
+        depth, _, kind, name, _ = rows[-1]
+        pending += [(depth + 1, name, *branch) for branch in reversed(below.get((kind, name), []))]
+    return pd.DataFrame(rows, columns=["depth", "parent", "type", "id", "role"])
