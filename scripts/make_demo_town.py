@@ -178,20 +178,13 @@ class Town:
     def segments(self, valves: set[End]) -> np.ndarray:
         """The segment of each pipe."""
         vertex = {node: len(self.pipes) + i for i, node in enumerate(self.pipes_at)}
-        joins = [
-            (i, vertex[node]) for node, at in self.pipes_at.items() for i in at if (i, node) not in valves
-        ]
+        joins = [(i, vertex[node]) for node, at in self.pipes_at.items() for i in at if (i, node) not in valves]
         size = len(self.pipes) + len(vertex)
         graph = coo_array((np.ones(len(joins)), tuple(np.array(joins).T)), shape=(size, size))
         return connected_components(graph, directed=False)[1][: len(self.pipes)]
 
     def place_valves(self, rng: np.random.Generator) -> list[End]:
-        valves = {
-            (i, node)
-            for i, pipe in enumerate(self.pipes)
-            if pipe.district == "boundary"
-            for node in pipe.ends
-        }
+        valves = {(i, node) for i, pipe in enumerate(self.pipes) if pipe.district == "boundary" for node in pipe.ends}
         for node, meeting in self.pipes_at.items():
             valves |= {(i, node) for i in meeting if rng.random() < self.valve_chance(i, node)}
             if len(meeting) > 1 and all((i, node) in valves for i in meeting):
@@ -240,9 +233,7 @@ def inp_lines(town: Town) -> list[str]:
     ]
     coordinates = [(name, f"{x:.1f}", f"{y:.1f}") for (x, y), name in names.items()]
     vertices = [
-        (pipe_id(i), f"{x:.1f}", f"{y:.1f}")
-        for i, pipe in enumerate(town.pipes)
-        for x, y in pipe.line.coords[1:-1]
+        (pipe_id(i), f"{x:.1f}", f"{y:.1f}") for i, pipe in enumerate(town.pipes) for x, y in pipe.line.coords[1:-1]
     ]
     tank = ("HillTank", 116, 2.1, 0.3, 5, 13, 0)
     pump = ("Booster", *(names[node] for node in BOOSTER), "HEAD", "BoosterCurve")

@@ -54,7 +54,18 @@ def random_model(seed, side=6, devices=0.14):
     flow = {"LPS": 1, "GPM": 15.85, "CMH": 3.6}[units]
     length, bore, pressure = (3.281, 1 / 25.4, 1.422) if units == "GPM" else (1, 1, 1)
     rows = {
-        name: [] for name in "JUNCTIONS RESERVOIRS TANKS PIPES PUMPS VALVES CURVES EMITTERS STATUS".split()
+        name: []
+        for name in [
+            "JUNCTIONS",
+            "RESERVOIRS",
+            "TANKS",
+            "PIPES",
+            "PUMPS",
+            "VALVES",
+            "CURVES",
+            "EMITTERS",
+            "STATUS",
+        ]
     }
 
     def add(section, *fields):
@@ -120,9 +131,7 @@ def random_model(seed, side=6, devices=0.14):
     add("RESERVOIRS", "Well", 0.0)
     pump("Lift", "Well", rng.choice(names), rng.uniform(5, 30), rng.uniform(45, 65))
     for tank in ("T1", "T2"):
-        levels = (
-            value * length for value in (rng.uniform(35, 60), rng.choice([1.0, 3.0, 6.0]), 1.0, 6.0, 12.0)
-        )
+        levels = (value * length for value in (rng.uniform(35, 60), rng.choice([1.0, 3.0, 6.0]), 1.0, 6.0, 12.0))
         add("TANKS", tank, *levels)
         pipe(f"To{tank}", tank, rng.choice(names), 150.0)
     text = "".join(f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in rows.items())

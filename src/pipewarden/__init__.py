@@ -19,6 +19,15 @@ _HOMES = {
     "risk.segments": ["segments"],
     "risk.shutoff": ["shutoff"],
     "risk.criticality": ["criticality"],
+    "risk.valves": ["valves"],
+    "risk.reliability": ["reliability"],
+    "risk.tolerance": ["tolerance"],
+    "planning.replace": ["replace"],
+    "planning.fund": ["fund"],
+    "planning.add_valves": ["add_valves"],
+    "planning.sensors": ["sensors"],
+    "planning.ration": ["ration"],
+    "seismic.quake": ["quake"],
     "reports.write": ["write"],
 }
 __all__ = [
@@ -30,12 +39,21 @@ __all__ = [
     "Result",
     "SolverError",
     "System",
+    "add_valves",
     "check",
     "criticality",
+    "fund",
     "load",
     "load_demo",
+    "quake",
+    "ration",
+    "reliability",
+    "replace",
     "segments",
+    "sensors",
     "shutoff",
+    "tolerance",
+    "valves",
     "write",
 ]
 
@@ -44,13 +62,22 @@ if TYPE_CHECKING:
     from pipewarden.errors import InputError, OutputError, PipewardenError, SolverError
     from pipewarden.network.system import System
     from pipewarden.options import Compute, Conditions
+    from pipewarden.planning.add_valves import add_valves
+    from pipewarden.planning.fund import fund
+    from pipewarden.planning.ration import ration
+    from pipewarden.planning.replace import replace
+    from pipewarden.planning.sensors import sensors
     from pipewarden.readers.load import load
     from pipewarden.reports.write import write
     from pipewarden.risk.check import check
     from pipewarden.risk.criticality import criticality
+    from pipewarden.risk.reliability import reliability
     from pipewarden.risk.segments import segments
     from pipewarden.risk.shutoff import shutoff
     from pipewarden.risk.study import Result
+    from pipewarden.risk.tolerance import tolerance
+    from pipewarden.risk.valves import valves
+    from pipewarden.seismic.quake import quake
 else:
 
     def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-from pipewarden.cli.main import run
+from pipewarden.cli.main import main
 
 if __name__ == "__main__":
-    run()
+    main()

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, SupportsFloat
 
 SHOWN = 10
+Severity = Literal["error", "warning", "note"]
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Finding:
     mend: str = ""
     file: str = ""
     line: int | None = None
-    severity: Literal["error", "warning", "note"] = "warning"
+    severity: Severity = "warning"
 
     def __str__(self) -> str:
         place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else ""]))
@@ -32,9 +33,7 @@ class InputError(PipewardenError):
     def __init__(
         self, problem: str | Sequence[Finding], mend: str = "", *, file: str = "", line: int | None = None
     ) -> None:
-        self.findings = (
-            [Finding(problem, mend, file, line, "error")] if isinstance(problem, str) else list(problem)
-        )
+        self.findings = [Finding(problem, mend, file, line, "error")] if isinstance(problem, str) else list(problem)
         lines = [str(finding) for finding in self.findings[:SHOWN]]
         if len(self.findings) > SHOWN:
             lines.append(f"... and {len(self.findings) - SHOWN:,} more.")
@@ -56,6 +55,6 @@ def some(names: Iterable[object], limit: int = 5) -> str:
     return ", ".join(texts[:limit]) + more
 
 
-def count(number: float, noun: str) -> str:
+def count(number: SupportsFloat, noun: str) -> str:
     """'1 pipe', '2,500 pipes'."""
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+    return f"{float(number):,.0f} {noun}{'' if number == 1 else 's'}"

@@ -10,7 +10,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def kernel(function: F, **options: bool) -> F:
     """Compiled on first use, kept on disk for later runs, and free to run on several threads."""
-    common = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    common: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
         return cast(F, numba.njit(cache=True, **common)(function))
     except RuntimeError:  # no folder can be written, so every run compiles
@@ -19,5 +19,5 @@ def kernel(function: F, **options: bool) -> F:
 
 def inner(function: F) -> F:
     """A function that only kernels call. It cannot allocate, and so spends nothing on counting references."""
-    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(error_model="numpy", **options)(function))

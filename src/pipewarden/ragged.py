@@ -6,6 +6,8 @@ from itertools import chain
 
 import numpy as np
 
+Index = int | np.integer
+
 
 def offsets(sizes: np.ndarray | Sequence[int]) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
@@ -53,7 +55,7 @@ class Ragged:
     def __len__(self) -> int:
         return len(self.start) - 1
 
-    def __getitem__(self, row: int) -> np.ndarray:
+    def __getitem__(self, row: Index) -> np.ndarray:
         return self.items[self.start[row] : self.start[row + 1]]
 
     def __iter__(self) -> Iterator[np.ndarray]:

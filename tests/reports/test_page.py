@@ -232,9 +232,7 @@ def test_every_kind_of_column(show):
         }
     )
     page = show(Page("Columns", "", tables=[Table("All", rows)]))
-    expect(page.locator("td")).to_have_text(
-        ["007", "1985", "no", "yes", "iron", "a", "0.999972", *"–––––", "1", "∞"]
-    )
+    expect(page.locator("td")).to_have_text(["007", "1985", "no", "yes", "iron", "a", "0.999972", *"–––––", "1", "∞"])
 
 
 @pytest.mark.parametrize("text", ["</script><img src=x>", "<!--<script>", "__proto__", "\"'&amp; Brücke 水"])

@@ -20,9 +20,7 @@ def demo(output: Output) -> None:
 
     folder = output.output or Path("pipewarden-demo")
     # The town is small enough for EPANET, so a new user waits for no compiler.
-    run_analysis(
-        "criticality", pipewarden.load_demo, Moment(), Work(engine="epanet"), replace(output, output=folder)
-    )
+    run_analysis("criticality", pipewarden.load_demo, Moment(), Work(engine="epanet"), replace(output, output=folder))
     with staged(folder / "inputs", []) as stage:
         for file in TOWN.iterdir():
             if not (folder / "inputs" / file.name).exists():  # the user may have edited them
@@ -73,9 +71,7 @@ def shutoff(
     run_analysis("shutoff", inputs, moment, work, output, _show_plan, duration=duration, **chosen)
 
 
-def criticality(
-    inputs: Inputs, moment: Moment, work: Work, output: Output, duration: Duration = None
-) -> None:
+def criticality(inputs: Inputs, moment: Moment, work: Work, output: Output, duration: Duration = None) -> None:
     """Shut every segment in turn, and rank segments and pipes by shortage and risk."""
     run_analysis("criticality", inputs, moment, work, output, duration=duration)
 

@@ -1,5 +1,6 @@
 """The `pipewarden` command."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pipewarden import __version__
-from pipewarden.cli import isolation, terminal
+from pipewarden.cli import earthquake, investment, isolation, operations, reliability, terminal
 from pipewarden.cli.options import with_groups
 from pipewarden.errors import PipewardenError
 
@@ -20,8 +21,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in isolation.COMMANDS:
-    app.command()(with_groups(_command))
+for _group in (isolation, reliability, investment, operations, earthquake):
+    for _command in _group.COMMANDS:
+        app.command()(with_groups(_command))
 
 
 def _version(asked: bool) -> None:
@@ -39,7 +41,7 @@ def _main(
 
 def _spread_lists(arguments: list[str]) -> list[str]:
     """'--pipe A B' as '--pipe A --pipe B'. A model's file name ends the list."""
-    spread, listing = [], None
+    spread, listing = list[str](), None
     for argument in arguments:
         if spread and spread[-1] in _LISTS:
             listing = spread[-1]
@@ -51,12 +53,21 @@ def _spread_lists(arguments: list[str]) -> list[str]:
     return spread
 
 
-def run(arguments: list[str] | None = None) -> None:
+def main() -> None:
+    """The process. Looking for cycles among the libraries' many lasting objects would take a fifth of a run."""
+    gc.set_threshold(1_000_000)
+    try:
+        run(sys.argv[1:])
+    finally:
+        gc.freeze()  # also at exit
+
+
+def run(arguments: list[str]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console in a local code page cannot show every ID
     try:
-        app(_spread_lists(sys.argv[1:] if arguments is None else arguments), prog_name="pipewarden")
+        app(_spread_lists(arguments), prog_name="pipewarden")
     except PipewardenError as error:
         terminal.say(f"Error: {error}", "red", stderr=True)
         sys.exit(2)

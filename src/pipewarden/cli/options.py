@@ -29,29 +29,23 @@ _condition = functools.partial(option, panel="Conditions")
 _work = functools.partial(option, panel="Computing")
 _output = functools.partial(option, panel="Output")
 
-Duration = Annotated[
-    str | None, option("Also run outages this long, such as 8h, with tanks draining.", "TIME")
-]
+Duration = Annotated[str | None, option("Also run outages this long, such as 8h, with tanks draining.", "TIME")]
 
 
 @dataclass
 class Inputs:
     model: Annotated[str, typer.Argument(help="An EPANET .inp file.", metavar="MODEL", show_default=False)]
-    valves: Annotated[
-        str | None, _input("A table or point layer, or: tcv, generate:N, generate:N-1.", "FILE")
-    ] = None
+    valves: Annotated[str | None, _input("A table or point layer, or: tcv, generate:N, generate:N-1.", "FILE")] = None
     assets: Annotated[str | None, _input("A table of pipe ages, break rates and costs.", "FILE")] = None
     customers: Annotated[str | None, _input("A table or layer of customers.", "FILE")] = None
-    coefficients: Annotated[
-        str | None, _input("Your own values for those of 'pipewarden coefficients'.", "FILE")
-    ] = None
+    coefficients: Annotated[str | None, _input("Your own values for those of 'pipewarden coefficients'.", "FILE")] = (
+        None
+    )
     snap_tolerance: Annotated[
         float | None,
         _input("How far a valve may lie from its pipe, in map units.", "D", show_default="about 3 m"),
     ] = None
-    crs: Annotated[
-        str | None, _input("The model's coordinate system, if layers are in another.", "EPSG:N")
-    ] = None
+    crs: Annotated[str | None, _input("The model's coordinate system, if layers are in another.", "EPSG:N")] = None
     encoding: Annotated[
         str | None, _input("The code page of files that are not Unicode.", "NAME", show_default="guessed")
     ] = None
@@ -64,25 +58,19 @@ def metres(text: str, name: str) -> float:
     units = {unit.lower(): factor for unit, factor in PRESSURE_UNITS.items()} | {"": 1.0}
     match = re.fullmatch(r"\s*(-?\d+\.?\d*|-?\.\d+)\s*([a-z]*)\s*", text.lower())
     if not match or match[2] not in units:
-        raise InputError(
-            f"{name} {text} is not a pressure.", "Write metres, or add a unit: 30psi, 2bar, 200kPa, 65ft."
-        )
+        raise InputError(f"{name} {text} is not a pressure.", "Write metres, or add a unit: 30psi, 2bar, 200kPa, 65ft.")
     return float(match[1]) * units[match[2]]
 
 
 @dataclass
 class Moment:
-    at: Annotated[
-        str, _condition("The model time studied: H:MM, or peak for the highest demand.", "TIME")
-    ] = "peak"
-    required_pressure: Annotated[
-        str, _condition("Demand is met from here: metres, or such as 30psi.", "P")
-    ] = "20"
+    at: Annotated[str, _condition("The model time studied: H:MM, or peak for the highest demand.", "TIME")] = "peak"
+    required_pressure: Annotated[str, _condition("Demand is met from here: metres, or such as 30psi.", "P")] = "20"
     minimum_pressure: Annotated[str, _condition("Nothing is delivered below this.", "P")] = "0"
     pressure_exponent: Annotated[float, _condition("The power of pressure that delivery follows.", "E")] = 0.5
-    year: Annotated[
-        int | None, _condition("The year for pipe ages.", "YEAR", "--year", show_default="this year")
-    ] = None
+    year: Annotated[int | None, _condition("The year for pipe ages.", "YEAR", "--year", show_default="this year")] = (
+        None
+    )
 
     def conditions(self) -> Conditions:
         return Conditions(
@@ -107,9 +95,7 @@ class Work:
 class Output:
     output: Annotated[
         Path | None,
-        _output(
-            "The folder for results.", "DIR", "--output", "-o", show_default="pipewarden-results/COMMAND"
-        ),
+        _output("The folder for results.", "DIR", "--output", "-o", show_default="pipewarden-results/COMMAND"),
     ] = None
     excel: Annotated[bool, _output("Also write results.xlsx.", None, "--excel")] = False
     geopackage: Annotated[bool, _output("Also write results.gpkg.", None, "--geopackage")] = False
@@ -118,7 +104,7 @@ class Output:
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Shows Typer the fields of each dataclass parameter, and hands the command the dataclass."""
-    parameters, groups = [], {}
+    parameters, groups = list[inspect.Parameter](), {}
     for parameter in inspect.signature(command).parameters.values():
         if dataclasses.is_dataclass(parameter.annotation):
             groups[parameter.name] = group = parameter.annotation
@@ -129,9 +115,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def expanded(**values: Any) -> None:
         for name, group in groups.items():
-            values[name] = group(
-                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
-            )  # type: ignore[operator]
+            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})  # type: ignore[operator]
         command(**values)
 
     expanded.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]

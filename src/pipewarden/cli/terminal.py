@@ -55,7 +55,7 @@ def show_table(table: "page.Table", limit: int | None = ROWS) -> None:
     console, rows = Console(), table.rows.head(limit) if limit else table.rows
     if rows.empty:
         return
-    grid, room, columns = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False), console.width, []
+    grid, room, columns = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False), console.width, list[list[Text]]()
     for name in rows:
         cells = [_cell(value) for value in rows[name].tolist()]
         width = min(max(*map(len, name.split()), *(cell.cell_len for cell in cells)), 40)

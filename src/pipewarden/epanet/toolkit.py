@@ -21,6 +21,7 @@ import numpy as np
 
 from pipewarden.epanet.codes import Count, Link, Node, Option, Statistic, Time
 from pipewarden.errors import SolverError
+from pipewarden.ragged import Index
 
 _OPENING = threading.Lock()  # the parser keeps state in strtok
 _FILES = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
@@ -55,9 +56,7 @@ def _c_path(path: Path) -> bytes:
     """The path as C's fopen needs it: on Windows in the ANSI code page, so by its short name if need be."""
     if sys.platform == "win32":
         folder = ctypes.create_unicode_buffer(1024)
-        if not str(path).isascii() and ctypes.windll.kernel32.GetShortPathNameW(
-            str(path.parent), folder, 1024
-        ):
+        if not str(path).isascii() and ctypes.windll.kernel32.GetShortPathNameW(str(path.parent), folder, 1024):
             path = Path(folder.value) / path.name
         return str(path).encode("mbcs", "replace")
     return os.fsencode(path)
@@ -149,16 +148,16 @@ class Project:
         self._call("EN_getlinkvalues", what, c_void_p(values.ctypes.data))
         return values[: self._links_shown]
 
-    def node_value(self, node: int, what: Node) -> float:
+    def node_value(self, node: Index, what: Node) -> float:
         return self._get("EN_getnodevalue", c_double, int(node) + 1, what)
 
-    def link_value(self, link: int, what: Link) -> float:
+    def link_value(self, link: Index, what: Link) -> float:
         return self._get("EN_getlinkvalue", c_double, int(link) + 1, what)
 
-    def set_node(self, node: int, what: Node, value: float) -> None:
+    def set_node(self, node: Index, what: Node, value: float) -> None:
         self._call("EN_setnodevalue", int(node) + 1, what, c_double(value))
 
-    def set_link(self, link: int, what: Link, value: float) -> None:
+    def set_link(self, link: Index, what: Link, value: float) -> None:
         self._call("EN_setlinkvalue", int(link) + 1, what, c_double(value))
 
     def node_kinds(self) -> np.ndarray:
@@ -167,7 +166,7 @@ class Project:
     def link_kinds(self) -> np.ndarray:
         return self._each("EN_getlinktype", c_int, list(range(1, self.links + 1)))
 
-    def set_link_kind(self, link: int, kind: int) -> None:
+    def set_link_kind(self, link: Index, kind: int) -> None:
         self._call("EN_setlinktype", byref(c_int(int(link) + 1)), int(kind), 0)
 
     def demands(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -196,12 +195,10 @@ class Project:
             points.append((x.value, y.value))
         return np.array(points).reshape(-1, 2)
 
-    def give_curve(self, pump: int, flows: np.ndarray, heads: np.ndarray) -> None:
+    def give_curve(self, pump: Index, flows: np.ndarray, heads: np.ndarray) -> None:
         self._call("EN_addcurve", f"~~pump{pump}".encode())
         number = self.count(Count.CURVES)
-        self._call(
-            "EN_setcurve", number, c_void_p(flows.ctypes.data), c_void_p(heads.ctypes.data), len(flows)
-        )
+        self._call("EN_setcurve", number, c_void_p(flows.ctypes.data), c_void_p(heads.ctypes.data), len(flows))
         self._call("EN_setheadcurveindex", int(pump) + 1, number)
 
     def control_links(self) -> list[int]:
@@ -226,7 +223,7 @@ class Project:
                     self._call(f"EN_get{branch}action", rule, action, *map(byref, (link, status, number)))
                     yield link.value - 1, (branch, rule, action)
 
-    def close_instead(self, link: int, key: tuple[str, int, int]) -> None:
+    def close_instead(self, link: Index, key: tuple[str, int, int]) -> None:
         """Makes one action of a rule close its link, and leaves the rule's other actions alone."""
         branch, rule, action = key
         closed, no_setting = 2, c_double(-1e10)

@@ -48,9 +48,7 @@ class Pool(Generic[T]):
 
 def run_batches(job: Job, outages: Ragged, compute: Compute, label: str, size: int) -> list[Columns]:
     """The job's results for each `size` outages in turn. The split never depends on who does the work."""
-    batches = [
-        outages.take(np.arange(row, min(row + size, len(outages)))) for row in range(0, len(outages), size)
-    ]
+    batches = [outages.take(np.arange(row, min(row + size, len(outages)))) for row in range(0, len(outages), size)]
     with closing(Checkpoint(compute.checkpoint)) as saved:
         keys = [_key(job, batch) if compute.checkpoint else "" for batch in batches]
         results = {number: columns for number, key in enumerate(keys) if (columns := saved.get(key))}
@@ -78,14 +76,10 @@ def joined(results: list[Columns], name: str) -> np.ndarray:
 
 
 def _key(job: Job, batch: Ragged) -> str:
-    return hashlib.sha256(
-        job.fingerprint.encode() + batch.start.tobytes() + batch.items.tobytes()
-    ).hexdigest()
+    return hashlib.sha256(job.fingerprint.encode() + batch.start.tobytes() + batch.items.tobytes()).hexdigest()
 
 
-def _on_threads(
-    job: Job, batches: dict[int, Ragged], threads: int
-) -> Generator[tuple[int, Columns], None, None]:
+def _on_threads(job: Job, batches: dict[int, Ragged], threads: int) -> Generator[tuple[int, Columns], None, None]:
     pool = ThreadPoolExecutor(threads, "pipewarden")
     try:
         futures = {pool.submit(job.run, batch): number for number, batch in batches.items()}

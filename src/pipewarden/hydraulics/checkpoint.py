@@ -62,9 +62,7 @@ class Checkpoint:
                 self._database.execute("SELECT key FROM batches LIMIT 1")
             except sqlite3.Error:
                 self.close()
-                raise OutputError(
-                    f"{self._path} holds no usable progress. Delete it or name another."
-                ) from None
+                raise OutputError(f"{self._path} holds no usable progress. Delete it or name another.") from None
 
     def get(self, key: str) -> Columns | None:
         if self._database:

@@ -29,9 +29,7 @@ def _run(job: "Job", batch: Ragged) -> Columns:
     return job.run(batch)
 
 
-def on_cluster(
-    job: "Job", batches: dict[int, Ragged], address: str
-) -> Generator[tuple[int, Columns], None, None]:
+def on_cluster(job: "Job", batches: dict[int, Ragged], address: str) -> Generator[tuple[int, Columns], None, None]:
     """The job is one task that all batches depend on, so each worker fetches it once and keeps its engines.
 
     Unlike scattered data, such a task is made again if the worker that held it dies.
@@ -47,9 +45,7 @@ def on_cluster(
         raise InputError(f"No Dask scheduler answers at {address}.", mend) from error
     with client:
         name = uuid.uuid4().hex
-        shared = client.submit(
-            _unpack, zlib.compress(pickle.dumps(job), 1), job.fingerprint, key=f"model-{name}"
-        )
+        shared = client.submit(_unpack, zlib.compress(pickle.dumps(job), 1), job.fingerprint, key=f"model-{name}")
         futures = {
             client.submit(_run, shared, batch, key=f"outages-{name}-{number}"): number
             for number, batch in batches.items()

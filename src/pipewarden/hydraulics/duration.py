@@ -76,9 +76,7 @@ class _Runner:
                 return None
             missing[dead] = wanted[dead]
             length = simulation.project.advance(1 if _about_to_empty(simulation) else end - now) or end - now
-            steps.append(
-                (now, length, missing.sum(), np.union1d(dead, np.flatnonzero(missing > SHORT_SHARE * wanted)))
-            )
+            steps.append((now, length, missing.sum(), np.union1d(dead, np.flatnonzero(missing > SHORT_SHARE * wanted))))
             now += length
         starts, lengths, amounts, short = zip(*steps, strict=True)
         return Course(np.array(starts), np.array(lengths), np.array(amounts), list(short))
@@ -118,9 +116,7 @@ class _Job:
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(
-            *self.problem.identity, self.graph.segmentation.valves, self.customers, self.duration_s
-        )
+        return fingerprint(*self.problem.identity, self.graph.segmentation.valves, self.customers, self.duration_s)
 
     def run(self, outages: Ragged) -> Columns:
         cuts, values = cuts_of(self.graph, outages), np.full((len(outages), 3), np.nan)
@@ -135,10 +131,7 @@ class _Job:
         starts = np.union1d(course.start_s, usual.start_s)
         hours = np.diff(starts, append=starts[0] + self.duration_s) / 3600
         steps = (np.searchsorted(run.start_s, starts, "right") - 1 for run in (course, usual))
-        newly = [
-            np.setdiff1d(course.short[a], usual.short[b], assume_unique=True)
-            for a, b in zip(*steps, strict=True)
-        ]
+        newly = [np.setdiff1d(course.short[a], usual.short[b], assume_unique=True) for a, b in zip(*steps, strict=True)]
         customers = np.array([self.customers[nodes].sum() for nodes in newly])
         draws = self.problem.snapshot.network.hydraulics.demands.node
         felt = [start for start, nodes in zip(starts, newly, strict=True) if np.isin(nodes, draws).any()]
@@ -168,7 +161,7 @@ def evaluate_lasting(
     distinct, position = distinct_outages(outages)
     job = _Job(graph, problem, duration_s, customers, undamaged, runners)
     size = int(np.clip(100_000 // (snapshot.network.link_count * len(undamaged.start_s)), 1, 32))
-    unserved, hours, first = joined(
-        run_batches(job, distinct, compute, "Running outages over time", size), "values"
-    )[position].T
+    unserved, hours, first = joined(run_batches(job, distinct, compute, "Running outages over time", size), "values")[
+        position
+    ].T
     return LastingOutcomes(~np.isnan(unserved), np.round(unserved, 9) + 0.0, hours, first)

@@ -100,9 +100,7 @@ class Delivery(Frozen):
         return cls(conditions.minimum_pressure_m, required, conditions.pressure_exponent)
 
     def share(self, pressure_m: np.ndarray) -> np.ndarray:
-        return (
-            np.clip((pressure_m - self.minimum_m) / (self.required_m - self.minimum_m), 0, 1) ** self.exponent
-        )
+        return np.clip((pressure_m - self.minimum_m) / (self.required_m - self.minimum_m), 0, 1) ** self.exponent
 
     def pressure_m(self, nodes: np.ndarray, share: np.ndarray) -> np.ndarray:
         return self.minimum_m + (self.required_m[nodes] - self.minimum_m) * share ** (1 / self.exponent)

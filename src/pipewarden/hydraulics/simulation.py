@@ -76,9 +76,7 @@ class Simulation:
         """Makes the snapshot's tank levels, statuses and settings the initial ones."""
         project, network, model = self.project, self.network, self.network.hydraulics
         for tank in np.flatnonzero(snapshot.is_tank & (model.max_level_m > model.min_level_m + 1e-4)):
-            level = np.clip(
-                snapshot.level_m[tank], model.min_level_m[tank] + 1e-6, model.max_level_m[tank] - 1e-6
-            )
+            level = np.clip(snapshot.level_m[tank], model.min_level_m[tank] + 1e-6, model.max_level_m[tank] - 1e-6)
             project.set_node(tank, Node.TANK_LEVEL, level / network.units.length_m)
             for limit, reached in ((Node.MIN_LEVEL, snapshot.empty), (Node.MAX_LEVEL, snapshot.full)):
                 if reached[tank]:  # EPANET compares exactly, so the limit is written as the very same number
@@ -251,10 +249,7 @@ class Simulation:
             if project.link_value(link, Link.STATE) == State.FORCED_OPEN:
                 reduces = self._kind[link] == LinkKind.PRV
                 node = network.end[link] if reduces else network.start[link]
-                limit = (
-                    network.elevation_m[node]
-                    + project.link_value(link, Link.SETTING) * network.units.pressure_m
-                )
+                limit = network.elevation_m[node] + project.link_value(link, Link.SETTING) * network.units.pressure_m
                 flowing = project.link_value(link, Link.FLOW) * network.units.flow_lps > 0.003
                 if flowing and (head[node] - limit if reduces else limit - head[node]) > 0.01:
                     return False

@@ -166,9 +166,7 @@ class Supply:
         distinct, position = distinct_outages(outages)
         native = self._job.native
         job = replace(self._job, by_node=by_node, many=native or len(distinct) > 2000)
-        size = int(
-            np.clip((2_000_000 if native else 200_000) // self.problem.snapshot.network.link_count, 8, 512)
-        )
+        size = int(np.clip((2_000_000 if native else 200_000) // self.problem.snapshot.network.link_count, 8, 512))
         results = run_batches(job, distinct, self.compute, label, size)
         answered, missing = joined(results, "answered"), joined(results, "missing")
         self.answered.update(ENGINE_NAMES[answered].tolist())
@@ -197,6 +195,4 @@ class Supply:
             job = replace(self._job, engines=(self._reference,), native=False)
             results = run_batches(job, outages.take(rows), self.compute, "Verifying in EPANET", 8)
             solved = joined(results, "answered") != Answered.UNSOLVED
-            self.differences_lps += np.where(
-                solved, joined(results, "missing") - missing[rows], np.nan
-            ).tolist()
+            self.differences_lps += np.where(solved, joined(results, "missing") - missing[rows], np.nan).tolist()

@@ -80,7 +80,7 @@ class System:
     valves: Valves | None
     assets: Assets
     customers: Customers
-    coefficients: Mapping[str, Any]  # the sections of coefficients.toml
+    coefficients: Mapping[str, Any]  # the tables of the packaged coefficients, with the user's laid over them
     findings: tuple[Finding, ...] = ()
     strays: tuple[Stray, ...] = ()
     inputs: Mapping[str, str] = field(default_factory=dict)

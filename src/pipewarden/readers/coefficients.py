@@ -11,7 +11,9 @@ from pipewarden.readers.text import Reading, decode, read_bytes
 
 
 def default_text() -> str:
-    return (files("pipewarden") / "coefficients.toml").read_text("utf-8")
+    parts = sorted((files("pipewarden") / "coefficients").iterdir(), key=lambda part: part.name)
+    heading = "# The default coefficients. Copy any of them into a file and pass it with --coefficients.\n"
+    return "\n".join([heading, *(part.read_text("utf-8") for part in parts if part.name.endswith(".toml"))])
 
 
 def read_coefficients(path: Path | None, reading: Reading) -> dict[str, Any]:
@@ -33,9 +35,7 @@ def _overlaid(default: Any, given: Any, name: str, file: str) -> Any:
         for key, value in given.items():
             full = f"{name}.{key}".lstrip(".")
             if key not in default and "default" not in default:
-                raise InputError(
-                    f"There is no coefficient {full}.", f"Choose from {some(default, 20)}.", file=file
-                )
+                raise InputError(f"There is no coefficient {full}.", f"Choose from {some(default, 20)}.", file=file)
             merged[key] = _overlaid(merged.get(key, merged.get("default")), value, full, file)
         return merged
     if isinstance(default, list) and isinstance(given, list) and given:
@@ -44,7 +44,6 @@ def _overlaid(default: Any, given: Any, name: str, file: str) -> Any:
         return given
     if isinstance(default, int | float) and type(given) in (int, float) and 0 <= given < math.inf:
         return given
-    kind = {dict: "a table", list: "a list", str: "text in quotes"}.get(
-        type(default), "a number of 0 or more"
-    )
+    kinds: dict[type, str] = {dict: "a table", list: "a list", str: "text in quotes"}
+    kind = kinds.get(type(default), "a number of 0 or more")
     raise InputError(f"{name} is {given!r}.", f"Give {kind}.", file=file)

@@ -35,9 +35,7 @@ def customers_at(table: Table, nodes: np.ndarray, default_ids: list[str], readin
     )
     table.raise_faults()
     if blank := int(np.isnan(counts).sum()):
-        reading.note(
-            f"With no count given, one customer is assumed for {count(blank, 'row')}.", file=table.file
-        )
+        reading.note(f"With no count given, one customer is assumed for {count(blank, 'row')}.", file=table.file)
     return customers
 
 

@@ -20,9 +20,7 @@ from pipewarden.readers.text import Reading, decode, read_bytes, require_file
 _SIGNATURES = {
     ".shp": re.compile(rb"\x00\x00\x27\x0a"),
     ".gpkg": re.compile(rb"SQLite format 3\x00"),
-    ".gml": re.compile(
-        rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<[\w:]*FeatureCollection", re.S
-    ),
+    ".gml": re.compile(rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<[\w:]*FeatureCollection", re.S),
 }
 Records = tuple[list[str], list[list[str]], np.ndarray, str | None]  # header, rows, geometry, CRS
 
@@ -62,9 +60,7 @@ def _geojson(text: str, file: str) -> Records:
         crs = ((document.get("crs") or {}).get("properties") or {}).get("name")
     except json.JSONDecodeError as error:
         mend = "Export the layer again."
-        raise InputError(
-            f"This is not valid JSON ({error.msg}).", mend, file=file, line=error.lineno
-        ) from None
+        raise InputError(f"This is not valid JSON ({error.msg}).", mend, file=file, line=error.lineno) from None
     except Exception as error:  # any part of the document can have the wrong shape
         mend = "Export the layer as a GeoJSON feature collection."
         raise InputError(f"This is not GeoJSON ({type(error).__name__}: {error}).", mend, file=file) from None
@@ -96,9 +92,7 @@ def _with_gdal(path: Path, name: str | None, what: str, reading: Reading) -> Rec
             warnings.simplefilter("ignore")
             layer = _pick_layer(layer_names(path), name, what, file) if suffix == ".gpkg" else name
             meta, _, shapes, fields = pyogrio.raw.read(path, layer=layer, datetime_as_string=True, **options)
-        geometry = (
-            shapely.from_wkb(shapes, on_invalid="ignore") if shapes is not None else np.empty(0, object)
-        )
+        geometry = shapely.from_wkb(shapes, on_invalid="ignore") if shapes is not None else np.empty(0, object)
     except (OSError, RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(f"The layer cannot be read ({error}).", "Export it again.", file=file) from None
     columns = [[cell_text(value) for value in field.tolist()] for field in fields]

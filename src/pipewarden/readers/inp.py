@@ -156,9 +156,7 @@ def _demands(project: Project, units: Units) -> Demands:
     )
 
 
-def _points(
-    sections: Sections, name: str, index: dict[str, int], reading: Reading
-) -> tuple[np.ndarray, np.ndarray]:
+def _points(sections: Sections, name: str, index: dict[str, int], reading: Reading) -> tuple[np.ndarray, np.ndarray]:
     owners, points, skipped = [], [], []
     for line, tokens in sections.rows[name]:
         try:

@@ -89,9 +89,7 @@ def _pump_lines(sections: Sections, reading: Reading) -> None:
             tokens[3:] = ["POWER", values[0]]
         elif len(values) in (2, 5, 6):
             curve = f"curve of pump {tokens[0]}"
-            points = (
-                [values[::-1]] if len(values) == 2 else [["0", values[0]], values[2:0:-1], values[4:2:-1]]
-            )
+            points = [values[::-1]] if len(values) == 2 else [["0", values[0]], values[2:0:-1], values[4:2:-1]]
             sections.rows["CURVES"] += [(line, [curve, *point]) for point in points]
             tokens[3:] = ["HEAD", curve]
         else:

@@ -51,7 +51,7 @@ def load(
         valves: A table, a GIS point layer, "tcv", "generate:N" or "generate:N-1".
         assets: A table of pipe ages, break rates and costs.
         customers: A table of customers by node, or a GIS layer of them.
-        coefficients: A TOML file of values that replace those of the packaged coefficients.toml.
+        coefficients: A TOML file of values that replace those that `pipewarden coefficients` prints.
         snap_tolerance: How far a valve point may lie from its pipe, in map units. About 3 m by default.
         crs: The model's coordinate system, such as "EPSG:3826", if the layers are in another.
         encoding: The code page of files that are not Unicode. Guessed, with a note, by default.
@@ -79,11 +79,7 @@ def load(
             placed, strays, layer_crs = read_valves(inputs["valves"], network, snap_tolerance, reading)
             network = replace(network, crs=crs or layer_crs)
             note_demand_on_valves(placed, network, reading)
-        known = (
-            Assets.unknown(network.link_count)
-            if assets is None
-            else read_assets(Path(assets), network, reading)
-        )
+        known = Assets.unknown(network.link_count) if assets is None else read_assets(Path(assets), network, reading)
         if customers is None:
             demands = network.hydraulics.demands
             served = Customers.one_each(network, np.unique(demands.node[demands.base_lps > 0]))

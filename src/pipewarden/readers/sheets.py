@@ -88,9 +88,7 @@ def _split(text: str, separator: str, file: str, strict: bool = False) -> Iterat
             raise InputError("A quote is never closed.", "Remove it.", file=file, line=line + 1) from None
 
 
-def _best_header(
-    rows: Iterable[tuple[int, list[str]]], headings: Headings, needs: Sequence[str]
-) -> tuple[int, int]:
+def _best_header(rows: Iterable[tuple[int, list[str]]], headings: Headings, needs: Sequence[str]) -> tuple[int, int]:
     """How many columns the likeliest header row names, and its position."""
     best = (0, 0)
     for position, (_, cells) in enumerate(islice(rows, _TITLE_ROWS)):
@@ -121,9 +119,7 @@ def _sheets(data: bytes, file: str) -> dict[str, Rows]:
         raise InputError(f"The workbook cannot be read ({error}).", mend, file=file) from error
 
 
-def _pick_sheet(
-    sheets: dict[str, Rows], file: str, what: str, headings: Headings, needs: Sequence[str]
-) -> Rows:
+def _pick_sheet(sheets: dict[str, Rows], file: str, what: str, headings: Headings, needs: Sequence[str]) -> Rows:
     fitting = [name for name, rows in sheets.items() if _best_header(rows, headings, needs)[0]]
     named = [name for name in fitting if key(name) in (what, what[:-1])]
     if len(named or fitting) > 1:

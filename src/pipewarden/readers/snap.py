@@ -58,9 +58,7 @@ class Snapper:
         position[~is_node & (network.link_kind[link] == LinkKind.TCV)] = np.nan
 
         throttle = self.nearest(xy, network.link_kind == LinkKind.TCV)
-        rows = np.argsort(throttle.distance, kind="stable")[
-            : np.count_nonzero(throttle.distance <= tolerance)
-        ]
+        rows = np.argsort(throttle.distance, kind="stable")[: np.count_nonzero(throttle.distance <= tolerance)]
         rows = rows[np.unique(throttle.link[rows], return_index=True)[1]]
         link[rows], position[rows], is_node[rows] = throttle.link[rows], np.nan, False
         link[is_node], position[is_node] = -1, np.nan

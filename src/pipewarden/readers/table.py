@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pipewarden.errors import Finding, InputError, some
+from pipewarden.errors import Finding, InputError, Severity, some
+from pipewarden.ragged import Index
 from pipewarden.readers.text import Reading
 
 Headings = Mapping[str, str]  # our name for a column, and its other names between spaces, best first
@@ -18,9 +19,7 @@ _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none"
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "是"}
 _NO = {"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "faux", "否"}
 _GROUP_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}$")
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}([.,]\d*)?$") for mark in ".,"
-}
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}([.,]\d*)?$") for mark in ".,"}
 _DECORATION = re.compile(r"[\s'’$€£¥]|^(?:NT|US|R)(?=\$)")
 
 
@@ -81,13 +80,13 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return name in self.columns
 
-    def finding(self, row: int, message: str, mend: str = "", *, error: bool = False) -> Finding:
-        severity = "error" if error else "warning"
+    def finding(self, row: Index, message: str, mend: str = "", *, error: bool = False) -> Finding:
+        severity: Severity = "error" if error else "warning"
         if self.features:
             return Finding(message, mend, f"{self.file}, feature {self.lines[row]}", None, severity)
         return Finding(message, mend, self.file, self.lines[row], severity)
 
-    def fault(self, row: int, message: str, mend: str) -> None:
+    def fault(self, row: Index, message: str, mend: str) -> None:
         """Records an error and goes on, so that the user sees them all at once."""
         self.faults.append(self.finding(row, message, mend, error=True))
 
@@ -114,9 +113,7 @@ class Table:
                 self.fault(row, f"{self.labels[name]} is {cell!r}.", f"Write {words}.")
         return flags
 
-    def numbers(
-        self, name: str, low: float = -math.inf, high: float = math.inf, *, whole: bool = False
-    ) -> np.ndarray:
+    def numbers(self, name: str, low: float = -math.inf, high: float = math.inf, *, whole: bool = False) -> np.ndarray:
         """NaN where a cell is empty. In a `whole` column, 1,200 and 1.200 can only be thousands."""
         values = np.full(len(self), np.nan)
         for row, cell in enumerate(self.columns.get(name, ())):
@@ -156,9 +153,7 @@ class Table:
         ids = ("id", "valve", "link", "node", "pipe", "name")
         cells = {cell for name, column in self.columns.items() if name not in ids for cell in column}
         numbers = [text for text in map(_plain, cells) if not _GROUP_OR_DECIMAL.match(text)]
-        marks = {
-            mark for text in numbers if (mark := _shown_mark(text)) and math.isfinite(_number(text, mark))
-        }
+        marks = {mark for text in numbers if (mark := _shown_mark(text)) and math.isfinite(_number(text, mark))}
         return marks.pop() if len(marks) == 1 else None
 
     def years(self, name: str) -> np.ndarray:

@@ -4,9 +4,8 @@ import codecs
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
 
-from pipewarden.errors import Finding, InputError
+from pipewarden.errors import Finding, InputError, Severity
 
 MAX_FILE_BYTES = 500 * 2**20
 _MARKS = (
@@ -41,9 +40,7 @@ class Reading:
     def note(self, message: str, mend: str = "", *, file: str = "", line: int | None = None) -> None:
         self._add(message, mend, file, line, "note")
 
-    def _add(
-        self, message: str, mend: str, file: str, line: int | None, severity: Literal["warning", "note"]
-    ) -> None:
+    def _add(self, message: str, mend: str, file: str, line: int | None, severity: Severity) -> None:
         self.findings.append(Finding(message, mend, file, line, severity))
 
 
@@ -139,8 +136,7 @@ def _guess(data: bytes) -> str:
     asian = [
         encoding
         for encoding, everyday in _EVERYDAY.items()
-        if _decodes(data, encoding)
-        and _everyday_share(sample, encoding, everyday) > (0.99 if accents else 0.8)
+        if _decodes(data, encoding) and _everyday_share(sample, encoding, everyday) > (0.99 if accents else 0.8)
     ]
     among_letters = len(re.findall(rb"[a-z][\x80-\xff]|[\x80-\xff][a-z]{2}", sample)) > len(runs) / 3
     if accents and (among_letters or not asian or all(len(run) == 1 for run in runs)):
@@ -154,8 +150,6 @@ def _guess(data: bytes) -> str:
 
 
 def _everyday_share(sample: bytes, encoding: str, everyday: re.Pattern[bytes]) -> float:
-    letters = [
-        letter for letter in sample.decode(encoding, "replace") if letter > "\x7f" and letter.isalpha()
-    ]
+    letters = [letter for letter in sample.decode(encoding, "replace") if letter > "\x7f" and letter.isalpha()]
     common = sum(bool(everyday.fullmatch(letter.encode(encoding, "replace"))) for letter in letters)
     return common / max(len(letters), 1)

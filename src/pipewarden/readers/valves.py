@@ -41,13 +41,10 @@ def read_valves(
     table = records.table
     if records.xy is None:
         link, position, node = _named_places(table, network, reading)
-        placed, strays = np.ones(len(table), bool), []
+        placed, strays = np.ones(len(table), bool), list[Stray]()
         ids = _ids(
             table,
-            [
-                f"{a}@{b}" if a and b else a or b
-                for a, b in zip(*map(table.text, ["link", "node"]), strict=True)
-            ],
+            [f"{a}@{b}" if a and b else a or b for a, b in zip(*map(table.text, ["link", "node"]), strict=True)],
         )
     else:
         ids = _point_ids(table, reading)
@@ -85,9 +82,7 @@ def _with_model_statuses(valves: Valves, network: Network) -> Valves:
 
 
 def _ids(table: Table, defaults: list[str]) -> np.ndarray:
-    return np.array(
-        [cell or other for cell, other in zip(table.text("valve"), defaults, strict=True)], object
-    )
+    return np.array([cell or other for cell, other in zip(table.text("valve"), defaults, strict=True)], object)
 
 
 def _point_ids(table: Table, reading: Reading) -> np.ndarray:
@@ -141,7 +136,7 @@ def _snapped_places(
         f"(about {readable(limit * snapper.scale)} m); the farthest moved {readable(found.distance[placed].max())}.",
         file=table.file,
     )
-    strays = [Stray(ids[row], *xy[row], found.distance[row]) for row in np.flatnonzero(~placed)]
+    strays = [Stray(ids[row], xy[row, 0], xy[row, 1], found.distance[row]) for row in np.flatnonzero(~placed)]
     for row, stray in zip(np.flatnonzero(~placed), strays, strict=True):
         where = f"lies {readable(stray.distance)} map units from the nearest link"
         message = f"Valve {stray.id} did not snap and is left out: it "
@@ -152,9 +147,7 @@ def _snapped_places(
         to_throttle = snapper.nearest(xy, network.link_kind == LinkKind.TCV).distance
         for row in np.flatnonzero(placed & ~is_throttle):
             place = (
-                f"node {network.node_ids[node[row]]}"
-                if node[row] >= 0
-                else f"link {network.link_ids[found.link[row]]}"
+                f"node {network.node_ids[node[row]]}" if node[row] >= 0 else f"link {network.link_ids[found.link[row]]}"
             )
             message = (
                 f"Valve {ids[row]} is a stray: unlike most, it has no TCV of its own in the model (the nearest is "
@@ -176,12 +169,13 @@ def _without_repeats(valves: Valves, rows: np.ndarray, table: Table, reading: Re
         name, first = valves.ids[row], at_place.setdefault(places[row], row)
         if first == row:
             if with_id.setdefault(name, row) != row:
-                message = (
-                    f"Valve {name} is also listed in another place, on line {table.lines[with_id[name]]}."
-                )
+                message = f"Valve {name} is also listed in another place, on line {table.lines[with_id[name]]}."
                 table.fault(row, message, "Give each valve an ID of its own.")
             continue
-        said = f"Valve {name} is a duplicate of {valves.ids[first]} ({'feature' if table.features else 'line'} {table.lines[first]})"
+        said = (
+            f"Valve {name} is a duplicate of {valves.ids[first]} ({'feature' if table.features else 'line'} "
+            f"{table.lines[first]})"
+        )
         if states[row] != states[first]:
             table.fault(row, f"{said}, but differs in status or operability.", "Delete the wrong one.")
         reading.findings.append(table.finding(row, f"{said} and was ignored.", "Delete it."))

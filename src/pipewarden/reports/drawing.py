@@ -30,9 +30,7 @@ def draw(study: Study, *, as_given: bool = False) -> Drawing:
     # A valve at a pipe's end is drawn a little way along it, to show which pipe it is on.
     position = np.nan_to_num(valves.position, nan=0.5)
     inset = 0 if as_given else np.minimum(0.2, 12 / np.maximum(network.length_m[valves.link], 1))
-    along = lines.point(
-        valves.link.clip(0), np.select([position == 0, position == 1], [inset, 1 - inset], position)
-    )
+    along = lines.point(valves.link.clip(0), np.select([position == 0, position == 1], [inset, 1 - inset], position))
     isolation = study.isolation
     stretch = (1, 1) if as_given else plane_scale(study.network)
     return Drawing(
@@ -75,9 +73,7 @@ def _placed(network: Network) -> Network:
     ends = np.concatenate([network.start, network.end]), np.concatenate([network.end, network.start])
     joins = coo_array((np.ones(len(ends[0])), ends), shape=(network.node_count,) * 2).tocsr()
     if unknown.all():
-        return replace(
-            network, node_xy=_schematic(joins), bend_link=network.bend_link[:0], bend_xy=network.bend_xy[:0]
-        )
+        return replace(network, node_xy=_schematic(joins), bend_link=network.bend_link[:0], bend_xy=network.bend_xy[:0])
     part = components(network.node_count, network.start, network.end)
     free = np.flatnonzero(unknown & np.isin(part, part[~unknown]))
     xy = network.node_xy.copy()

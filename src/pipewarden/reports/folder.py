@@ -11,11 +11,7 @@ from pipewarden.errors import OutputError
 
 
 def _failure(folder: Path, error: OSError) -> OutputError:
-    place = (
-        Path(error.filename).name
-        if error.filename and ".pipewarden-" not in Path(error.filename).name
-        else ""
-    )
+    place = Path(error.filename).name if error.filename and ".pipewarden-" not in Path(error.filename).name else ""
     return OutputError(
         f"{folder}: Results cannot be written ({error.strerror or error}{': ' if place else ''}{place}). Earlier ones "
         "are untouched. Close them in other programs, free some space, or choose another folder with -o."

@@ -29,7 +29,9 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Pat
         return shapely.multilinestrings(lines[parts.items], indices=parts.rows, out=np.empty(size, object))
 
     def points(xy: np.ndarray) -> np.ndarray:
-        return np.where(np.isnan(xy[:, 0]), None, shapely.points(np.nan_to_num(xy)))  # type: ignore[call-overload]
+        shapes = shapely.points(np.nan_to_num(xy))
+        shapes[np.isnan(xy[:, 0])] = None
+        return shapes
 
     shapes = {
         "segment": (
@@ -46,9 +48,7 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Pat
         "valves": pd.DataFrame({"valve": drawing.valve_ids}),
     }
     for name, table in {**plain, **tables}.items():
-        kind = next(
-            (column for column in (table.columns[0], "node") if column in shapes and column in table), None
-        )
+        kind = next((column for column in (table.columns[0], "node") if column in shapes and column in table), None)
         if kind is None or table.empty:
             continue
         ids, geometry, shape = shapes[kind]
@@ -58,7 +58,7 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Pat
             try:
                 pyogrio.raw.write(
                     path,
-                    shapely.to_wkb(np.append(geometry, [None])[rows]),  # type: ignore[arg-type]
+                    shapely.to_wkb(np.append(geometry, [None])[rows]),
                     [table[column].to_numpy() for column in table],
                     list(table),
                     layer=name,

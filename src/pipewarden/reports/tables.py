@@ -1,5 +1,6 @@
 """Tables as CSV and Excel files in which users' text stays text."""
 
+import csv
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,20 +13,23 @@ _FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]*$)")
 _EXCEL_ROWS = 1_048_575
 
 
-def _as_text(cell: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running the cell. Our readers drop it again."""
-    return f"'{cell}" if isinstance(cell, str) and cell[:1] in "=+-@\t\r" and _FORMULA.match(cell) else cell
+def _cells(column: pd.Series) -> list[object]:
+    """A leading apostrophe keeps a spreadsheet from running a text. Our readers drop it again."""
+    values = column.tolist()
+    if column.dtype.kind == "f":
+        return [f"{value:.10g}" if value == value else "" for value in values]
+    if column.hasnans:
+        values = ["" if missing else value for value, missing in zip(values, column.isna(), strict=True)]
+    if column.dtype.kind != "O":
+        return values
+    return [f"'{text}" if text[:1] in "=+-@\t\r" and _FORMULA.match(text) else text for text in map(str, values)]
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    texts = {
-        name: [_as_text(cell) for cell in table[name].tolist()]
-        for name in table
-        if table[name].dtype.kind == "O"
-    }
-    table.assign(**texts).to_csv(
-        path, index=False, float_format="%.10g", encoding="utf-8", lineterminator="\n"
-    )
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(table)
+        writer.writerows(zip(*(_cells(table[name]) for name in table), strict=True))
 
 
 def write_excel(tables: Mapping[str, pd.DataFrame], path: Path) -> None:

@@ -38,9 +38,7 @@ def summary_of(result: Result) -> dict[str, Any]:
     return plain({"command": result.command, "version": __version__} | result.summary | about | remarks)
 
 
-def write(
-    result: Result, folder: str | PathLike[str], *, excel: bool = False, geopackage: bool = False
-) -> Path:
+def write(result: Result, folder: str | PathLike[str], *, excel: bool = False, geopackage: bool = False) -> Path:
     """Writes the tables as CSV, summary.json and report.html, all or none, and returns the report's path.
 
     Args:

@@ -28,9 +28,7 @@ class BreakRates:
 
     def segment_probability(self, study: Study) -> np.ndarray:
         layout = study.layout
-        return -np.expm1(
-            -np.bincount(layout.piece_segment, self.piece_breaks(study), layout.count).astype(float)
-        )
+        return -np.expm1(-np.bincount(layout.piece_segment, self.piece_breaks(study), layout.count).astype(float))
 
 
 def rate_at_age(study: Study, age_years: np.ndarray | float) -> np.ndarray:
@@ -55,12 +53,14 @@ def break_rates(study: Study) -> BreakRates:
     age = np.where(dated, np.maximum(year - assets.install_year, 0), model["assumed_age_years"])
     if (pipe & ~given).any():
         study.assumptions.append(
-            f"A pipe without a given rate breaks {model['rate_per_mile_year']:g} × exp({model['growth_per_year']:g} × age) "
+            f"A pipe without a given rate breaks {model['rate_per_mile_year']:g} × "
+            f"exp({model['growth_per_year']:g} × age) "
             f"times per mile and year (Walski and Pelliccia), at its age in {year}."
         )
     if unknown := np.count_nonzero(pipe & ~given & ~dated):
+        which = "all" if unknown == pipe.sum() else f"{unknown:,} of"
         study.assumptions.append(
-            f"An age of {model['assumed_age_years']:g} years is assumed for {'all' if unknown == pipe.sum() else f'{unknown:,} of'} {count(pipe.sum(), 'pipe')}, "
+            f"An age of {model['assumed_age_years']:g} years is assumed for {which} {count(pipe.sum(), 'pipe')}, "
             "for want of an install year or a break rate. Give them with --assets."
         )
     if future := np.count_nonzero(pipe & ~given & (assets.install_year > year)):

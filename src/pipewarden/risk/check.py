@@ -34,9 +34,7 @@ def check(system: System, *, conditions: Conditions | None = None) -> Check:
     found = [*_model(study), *(_valves(study) if system.valves is not None else ())]
     _ = study.supply
     if system.valves is None:
-        found.append(
-            Finding("No valves are given, so none were checked.", "Name them with --valves.", severity="note")
-        )
+        found.append(Finding("No valves are given, so none were checked.", "Name them with --valves.", severity="note"))
     found += [Finding(warning, file=model) for warning in study.warnings]
     study.warnings = [str(finding) for finding in found if finding.severity == "warning"]
     rows = sorted([*system.findings, *found], key=lambda finding: finding.severity != "warning")
@@ -64,13 +62,9 @@ def _model(study: Study) -> list[Finding]:
             f"A loss coefficient of {_SHUT_COEFFICIENT:.0e} or more leaves {count(shut.sum(), 'TCV')} in effect shut "
             f"({some(network.link_ids[shut])})."
         )
-        found.append(
-            Finding(message, "Set them to 0 if they are open, or give them the status Closed.", file)
-        )
+        found.append(Finding(message, "Set them to 0 if they are open, or give them the status Closed.", file))
     if not snapshot.wanted_lps.any():
-        found.append(
-            Finding("The model has no demand at this time.", "Add demands, or choose another --at.", file)
-        )
+        found.append(Finding("The model has no demand at this time.", "Add demands, or choose another --at.", file))
     if (unplaced := np.isnan(network.node_xy[:, 0])).any():
         message = f"Coordinates are missing for {count(unplaced.sum(), 'node')}; maps make their places up."
         found.append(Finding(message, "Add them under [COORDINATES].", file, severity="note"))
@@ -85,14 +79,16 @@ def _valves(study: Study) -> list[Finding]:
     large = np.flatnonzero(pipes > max(_LARGE_SEGMENT, 10 * typical))
     if len(large):
         sizes = (
-            f"{layout.ids[segment]} with {pipes[segment]:,.0f} pipes, such as {network.link_ids[layout.segment_links[segment][0]]}"
+            f"{layout.ids[segment]} with {pipes[segment]:,.0f} pipes, such as "
+            f"{network.link_ids[layout.segment_links[segment][0]]}"
             for segment in large[np.argsort(-pipes[large], kind="stable")]
         )
         message = f"Very large segments suggest missing valves: {some(sizes, 3)}."
         found.append(Finding(message, "Compare the valve list with the records for those areas.", file))
     if (bypassed := (layout.valve_segments.sizes == 1) & ~study.valves.closed).any():
-        message = f"The same segment lies on both sides of {count(bypassed.sum(), 'valve')} ({some(study.valves.ids[bypassed])})."
-        found.append(
-            Finding(message, "A valve may be missing on the loop around each.", file, severity="note")
+        message = (
+            f"The same segment lies on both sides of {count(bypassed.sum(), 'valve')} "
+            f"({some(study.valves.ids[bypassed])})."
         )
+        found.append(Finding(message, "A valve may be missing on the loop around each.", file, severity="note"))
     return found

@@ -36,9 +36,7 @@ class Shortages:
 def segment_shortages(study: Study) -> Shortages:
     layout, network, valves = study.layout, study.network, study.valves
     valve_pipes = valves.link[valves.is_link & network.is_pipe[valves.link]]
-    outages = Ragged.stack(
-        [study.segment_outages(), study.segment_outages(layout.link_segments.take(valve_pipes))]
-    )
+    outages = Ragged.stack([study.segment_outages(), study.segment_outages(layout.link_segments.take(valve_pipes))])
     outcomes = study.supply.evaluate(outages, "Shutting each segment")
     share = layout.piece_to - layout.piece_from
     by_link = np.bincount(

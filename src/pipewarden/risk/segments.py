@@ -19,9 +19,7 @@ class Segments(Result):
     members: pd.DataFrame
 
 
-def segments(
-    system: System, *, conditions: Conditions | None = None, compute: Compute | None = None
-) -> Segments:
+def segments(system: System, *, conditions: Conditions | None = None, compute: Compute | None = None) -> Segments:
     """Finds the segments, and the demand and customers left without a source when each is shut."""
     study = Study(system, conditions, compute)
     table = segment_table(study)

@@ -75,9 +75,7 @@ def indices_of(wanted: Names, ids: np.ndarray, noun: str, file: str) -> list[int
     return list(dict.fromkeys(known[name] for name in names))
 
 
-def plan_in(
-    study: Study, pipes: Names, segments: Names, failed_valves: Names, duration: str | None
-) -> Shutoff:
+def plan_in(study: Study, pipes: Names, segments: Names, failed_valves: Names, duration: str | None) -> Shutoff:
     layout, network, valves, inputs = study.layout, study.network, study.valves, study.system.inputs
     links = indices_of(pipes, network.link_ids, "pipe", inputs.get("model", ""))
     start = [segment for link in links for segment in layout.link_segments[link].tolist()]
@@ -110,9 +108,7 @@ def plan_in(
     }
     if duration is not None:
         lasting = study.lasting(outage, duration)
-        summary |= {
-            name: getattr(lasting, name)[0] for name in ("unserved_m3", "customer_hours", "first_shortage_h")
-        }
+        summary |= {name: getattr(lasting, name)[0] for name in ("unserved_m3", "customer_hours", "first_shortage_h")}
         summary |= {} if lasting.solved[0] else {"status": f"{UNSOLVED} over the duration"}
     return Shutoff(
         valves=_valves(study, plan),
@@ -128,9 +124,7 @@ def _warn(study: Study, plan: Plan, links: list[int], failed: np.ndarray) -> lis
     layout, network = study.layout, study.network
     sources = network.node_ids[network.is_store & np.isin(layout.node_segment, list(plan.shut))].tolist()
     if sources:
-        study.warnings.append(
-            f"Valves alone will not do: the shut area holds {some(sources)}, which must be shut too."
-        )
+        study.warnings.append(f"Valves alone will not do: the shut area holds {some(sources)}, which must be shut too.")
     for link in links:
         if len(parts := layout.link_segments[link]) > 1:
             study.warnings.append(
@@ -140,7 +134,9 @@ def _warn(study: Study, plan: Plan, links: list[int], failed: np.ndarray) -> lis
     failed = failed.copy()
     failed[[entry.valve for entry in plan.valves if not study.valves.closed[entry.valve]]] = False
     if failed.any():
-        message = f"The failure of {some(study.valves.ids[failed])} changes nothing: already closed, or not in this plan."
+        message = (
+            f"The failure of {some(study.valves.ids[failed])} changes nothing: already closed, or not in this plan."
+        )
         study.warnings.append(message)
     return sources
 
@@ -175,9 +171,7 @@ def _segments(study: Study, plan: Plan) -> pd.DataFrame:
 def _customers(study: Study, plan: Plan, outcome: Outcomes) -> pd.DataFrame:
     assert outcome.missing_lps is not None
     customers, wanted = study.system.customers, study.snapshot.wanted_lps
-    share = 1 - np.divide(
-        outcome.missing_lps.toarray()[0], wanted, out=np.zeros(len(wanted)), where=wanted > 0
-    )
+    share = 1 - np.divide(outcome.missing_lps.toarray()[0], wanted, out=np.zeros(len(wanted)), where=wanted > 0)
     dry = np.zeros(len(wanted), bool)
     dry[study.graph.cell_nodes.take(plan.lost_cells).items] = True
     share[dry] = 0

@@ -127,9 +127,7 @@ class Study:
     def customers(self) -> np.ndarray:
         """How many each node serves."""
         if self.system.customers.assumed:
-            self.assumptions.append(
-                "With no customer data, each junction with a demand counts as one customer."
-            )
+            self.assumptions.append("With no customer data, each junction with a demand counts as one customer.")
         return self.system.customers.by_node(self.network.node_count)
 
     @cached_property
@@ -179,9 +177,7 @@ class Study:
 
     def conclusion(self, summary: dict[str, Any], **options: Any) -> dict[str, Any]:
         """The fields that all results share."""
-        warnings = [
-            str(finding) for finding in self.system.findings if finding.severity == "warning"
-        ] + self.warnings
+        warnings = [str(finding) for finding in self.system.findings if finding.severity == "warning"] + self.warnings
         notes = [str(finding) for finding in self.system.findings if finding.severity == "note"]
         shared: dict[str, Any] = {}
         unsolved = self.unsolved
@@ -193,7 +189,8 @@ class Study:
         if unsolved:
             warnings.insert(
                 0,
-                f"No engine could solve {count(unsolved, 'scenario')}. They are marked, and their values are left empty.",
+                f"No engine could solve {count(unsolved, 'scenario')}. They are marked, and their values "
+                f"are left empty.",
             )
         compute = self.compute
         return {

@@ -92,9 +92,7 @@ def _pump(record: np.void, curve: np.ndarray | None, power: float, speed: float)
     if curve is None:
         record["law"], record["resistance"] = r.CONSTANT_POWER, power * speed**3
         record["usual_flow"] = record["resistance"] / 50
-        record["setting"] = record["resistance"] / (
-            HIGHEST_LIFT_M * speed**2
-        )  # the least flow on the hyperbola
+        record["setting"] = record["resistance"] / (HIGHEST_LIFT_M * speed**2)  # the least flow on the hyperbola
         return None
     if len(curve) == 1:
         flow, head = curve[0]
@@ -118,9 +116,7 @@ def _positional_loss(fully_open: float, curve: np.ndarray | None, percent_open: 
     if percent_open <= 0 or percent_open >= 100:
         return most if percent_open <= 0 else fully_open
     percent_flow = (
-        percent_open
-        if curve is None
-        else np.interp(percent_open, [0, *curve[:, 0], 100], [0, *curve[:, 1], 100])
+        percent_open if curve is None else np.interp(percent_open, [0, *curve[:, 0], 100], [0, *curve[:, 1], 100])
     )
     return min(fully_open / np.clip(percent_flow / 100, 1e-6, 1) ** 2, most)
 

@@ -41,9 +41,7 @@ def _settle(model: Model, state: State, spare: State, work: Work) -> bool:
         line.constant += line.by_start * x[link.start] - line.by_end * x[link.end]
         line.redrawn = 0
         if line.state == OPEN:  # the true tangent, which fits furthest
-            line.by_start = line.by_end = 1 / max(
-                head_loss(link, model.points, line.constant)[1], link.least_slope
-            )
+            line.by_start = line.by_end = 1 / max(head_loss(link, model.points, line.constant)[1], link.least_slope)
             line.flow = line.constant
         link.drop += x[link.start] - x[link.end]
         if link.control == HOLDS_DOWNSTREAM:
@@ -108,11 +106,7 @@ def _list_short(
         reached = position < visited
         node = work.visited[position] if reached else always_short[position - visited]
         line = state.nodes[node]
-        if (
-            line.pinned
-            or line.demand_state == FULL
-            or (work.tree[node].seen == work.counters[SWEEP]) != reached
-        ):
+        if line.pinned or line.demand_state == FULL or (work.tree[node].seen == work.counters[SWEEP]) != reached:
             continue
         demand = model.nodes[node].demand
         drawn = 0.0 if line.demand_state == NONE else line.demand_constant

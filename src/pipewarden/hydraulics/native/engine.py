@@ -45,9 +45,7 @@ def prepare(problem: Problem) -> Prepared | None:
     """None if the undamaged network does not converge."""
     snapshot, unfed = problem.snapshot, problem.unfed
     links, points = link_records(snapshot)
-    used = np.flatnonzero(
-        (links["forward"] | links["backward"]) & ~(unfed[links["start"]] | unfed[links["end"]])
-    )
+    used = np.flatnonzero((links["forward"] | links["backward"]) & ~(unfed[links["start"]] | unfed[links["end"]]))
     ordering = order_nodes(len(unfed), links["start"][used], links["end"][used])
     position, columns, count = ordering.position, ordering.columns, len(unfed)
 
@@ -70,9 +68,7 @@ def prepare(problem: Problem) -> Prepared | None:
     work = _work(_tree(ordering, owner))
     spare = r.State(base.links[:1].copy(), base.nodes[:1].copy(), base.entries[:1].copy())
     nothing = np.zeros(0, np.int64)
-    if not run(
-        model, base, spare, work, *[nothing] * 5, -1, np.zeros(0, bool), nothing, nothing, np.zeros(0)
-    ):
+    if not run(model, base, spare, work, *[nothing] * 5, -1, np.zeros(0, bool), nothing, nothing, np.zeros(0)):
         return None
     work.tree["seen"] = 0
     link_position = np.full(snapshot.network.link_count, -1)

@@ -22,9 +22,7 @@ def head_loss(link: Record, points: np.ndarray, flow: float) -> tuple[float, flo
     size = abs(flow)
     if link.law in (POWER, PUMP_POWER):
         friction = link.resistance * max(size, 1e-12) ** (link.exponent - 1)
-        return link.lift + (
-            friction + link.minor * size
-        ) * flow, link.exponent * friction + 2 * link.minor * size
+        return link.lift + (friction + link.minor * size) * flow, link.exponent * friction + 2 * link.minor * size
     if link.law == DARCY:
         friction, slope = _darcy(link, size)
         return (friction + link.minor * size) * flow, slope + 2 * link.minor * size

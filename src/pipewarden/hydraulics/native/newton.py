@@ -29,10 +29,9 @@ from pipewarden.hydraulics.native.records import (
     Work,
 )
 from pipewarden.jit import inner
+from pipewarden.ragged import Index
 
-_FREE_ITERATIONS = (
-    14  # after these, outflows stop or start and links switch (singly) only once all else has settled
-)
+_FREE_ITERATIONS = 14  # after these, outflows stop or start and links switch (singly) only once all else has settled
 _MOST_ITERATIONS = 150
 # Once another iteration is certain, lines are redrawn from this share of the tolerance, lest they creep over it
 # one by one. The sweep that accepts an answer therefore changes nothing.
@@ -40,7 +39,7 @@ _REDRAW = 0.25
 
 
 @inner
-def touch(work: Work, node: int, tilted: bool) -> None:
+def touch(work: Work, node: Index, tilted: bool) -> None:
     """Notes that an element at this node has a new line."""
     tree = work.tree
     tree[node].reload = 1
@@ -188,9 +187,7 @@ def _balanced(model: Model, state: State, work: Work) -> bool:
         line = state.nodes[node]
         if line.pinned or not work.tree[node].marked:
             continue
-        net = (
-            -line.demand_constant - line.emitter_constant - (line.demand_slope + line.emitter_slope) * x[node]
-        )
+        net = -line.demand_constant - line.emitter_constant - (line.demand_slope + line.emitter_slope) * x[node]
         for index in range(model.nodes[node].first_neighbour, model.nodes[node].last_neighbour):
             link, flow = model.links[model.neighbour[index]], state.links[model.neighbour[index]]
             if work.tree[link.start + link.end - node].seen != stamp:

@@ -17,9 +17,7 @@ def page(result: Check) -> Page:
         "Check of the inputs",
         [
             Figure("Warnings", f"{len(result.warnings):,}", "the inputs are usable"),
-            Figure(
-                "Nodes", f"{summary['nodes']:,}", f"{summary['sources']:,} reservoirs, tanks or other sources"
-            ),
+            Figure("Nodes", f"{summary['nodes']:,}", f"{summary['sources']:,} reservoirs, tanks or other sources"),
             Figure(
                 "Valves",
                 f"{summary['valves']:,}",
@@ -28,9 +26,5 @@ def page(result: Check) -> Page:
             build.demand(),
         ],
         layers=layers if unfed.any() else layers[::-1],
-        tables=[
-            build.table(
-                "Findings", result.findings.astype({"line": float}), "severity file line message mend"
-            )
-        ],
+        tables=[build.table("Findings", result.findings.astype({"line": float}), "severity file line message mend")],
     )

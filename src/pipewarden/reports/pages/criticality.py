@@ -24,12 +24,15 @@ def page(result: Criticality) -> Page:
         )
     )
     columns = (
-        "segment unserved_m3 customer_hours first_shortage_h shortage_lps risk_lps isolated_demand_lps isolated_customers "
+        "segment unserved_m3 customer_hours first_shortage_h shortage_lps risk_lps isolated_demand_lps "
+        "isolated_customers "
         "low_pressure_customers isolated_critical_customers failure_probability is_critical pipes valve_count"
     )
     columns += " also_shut" if rows["also_shut"].any() else ""
     pipe_columns = "pipe risk_lps shortage_lps failure_probability segment length_m diameter_mm rate_basis"
-    layers = "unserved_m3 customer_hours shortage_lps risk_lps isolated_demand_lps isolated_customers failure_probability"
+    layers = (
+        "unserved_m3 customer_hours shortage_lps risk_lps isolated_demand_lps isolated_customers failure_probability"
+    )
     return build.page(
         "Segment criticality",
         figures,

@@ -15,7 +15,7 @@ from pipewarden.risk.study import Result
 _SUFFIXES = ("pressure_m", "lps", "mm", "m3", "m", "h")
 _HEADINGS = {
     "is_critical": "Cuts off others",
-    "isolated_critical_customers": "Critical customers",
+    "isolated_critical_customers": "Critical customers isolated",
     "valve_count": "Valves",
     "break_rate_per_km_year": "Breaks per km and year",
     "low_pressure_customers": "Low-pressure customers",
@@ -44,9 +44,12 @@ class Builder:
     def shown(self, rows: pd.DataFrame, column: str) -> np.ndarray:
         return rows[column].to_numpy(float) / self.label(column)[2]
 
-    def table(
-        self, title: str, rows: pd.DataFrame, columns: str, kind: Kind | None = None, note: str = ""
-    ) -> Table:
+    def amounts(self, rows: pd.DataFrame, column: str) -> np.ndarray:
+        """For maps and histograms. An outage can raise the supply a little, which is drawn as no loss."""
+        values = self.shown(rows, column)
+        return values if column.endswith("pressure_m") else np.maximum(values, 0)
+
+    def table(self, title: str, rows: pd.DataFrame, columns: str, kind: Kind | None = None, note: str = "") -> Table:
         """Of the named columns, those that `rows` has; and its status, if any is not ok."""
         names = [name for name in columns.split() if name in rows]
         names += ["status"] if "status" in rows and (rows["status"] != "ok").any() else []
@@ -76,19 +79,15 @@ class Builder:
         for column in (name for name in columns.split() if name in rows):
             words, unit, _ = self.label(column)
             title = f"{prefix} {words[:1].lower()}{words[1:]}" if prefix else words
-            layers.append(
-                Layer(title, kind, self.spread(rows, kind, self.shown(rows, column)), unit, high_is_bad)
-            )
+            layers.append(Layer(title, kind, self.spread(rows, kind, self.amounts(rows, column)), unit, high_is_bad))
         return layers
 
     def classes(self, title: str, rows: pd.DataFrame, kind: Kind, labels: Any, names: Sequence[str]) -> Layer:
         codes = pd.Index(names, dtype=object).get_indexer(np.asarray(labels, object))
-        return Layer(
-            title, kind, self.spread(rows, kind, np.where(codes < 0, np.nan, codes)), categories=names
-        )
+        return Layer(title, kind, self.spread(rows, kind, np.where(codes < 0, np.nan, codes)), categories=names)
 
     def histogram(self, title: str, rows: pd.DataFrame, column: str, counted: str) -> Histogram:
-        return Histogram(title, self.shown(rows, column), self.heading(column), counted)
+        return Histogram(title, self.amounts(rows, column), self.heading(column), counted)
 
     def marks(self, title: str, xy: np.ndarray, labels: Sequence[str]) -> list[Marks]:
         """Points given in the model's coordinates, if there are any."""
@@ -97,25 +96,15 @@ class Builder:
     def demand(self) -> Figure:
         summary = self.result.summary
         deficit = summary.get("undamaged_deficit_lps", 0)
-        note = (
-            f"{self.say(deficit)} of it unmet with nothing shut"
-            if deficit > 1e-5 * summary["demand_lps"]
-            else ""
-        )
+        note = f"{self.say(deficit)} of it unmet with nothing shut" if deficit > 1e-5 * summary["demand_lps"] else ""
         return Figure(f"Demand at {summary['at']}", self.say(summary["demand_lps"]), note)
 
     def page(self, title: str, figures: Sequence[Figure], marks: Sequence[Marks] = (), **parts: Any) -> Page:
         system, network, result = self.study.system, self.study.network, self.result
         customers, strays = system.customers, system.strays
         critical = np.flatnonzero(customers.critical)
-        names = [
-            name or key for name, key in zip(customers.name[critical], customers.ids[critical], strict=True)
-        ]
-        hospitals = (
-            [Marks("Critical customer", self.drawing.node_xy[customers.node[critical]], names)]
-            if names
-            else []
-        )
+        names = [name or key for name, key in zip(customers.name[critical], customers.ids[critical], strict=True)]
+        hospitals = [Marks("Critical customer", self.drawing.node_xy[customers.node[critical]], names)] if names else []
         unsnapped = np.array([(stray.x, stray.y) for stray in strays]).reshape(-1, 2)
         return Page(
             title=f"{title}: {network.name}",

@@ -6,15 +6,16 @@ from pipewarden.risk.study import Result
 
 def segment_count(result: Result) -> Figure:
     summary = result.summary
-    return Figure(
-        "Segments", f"{summary['segments']:,}", f"{summary['critical_segments']:,} cut off others when shut"
-    )
+    return Figure("Segments", f"{summary['segments']:,}", f"{summary['critical_segments']:,} cut off others when shut")
 
 
 def page(result: Segments) -> Page:
     build, rows = Builder(result), result.segments
     worst = rows.iloc[0]
-    columns = "segment isolated_demand_lps isolated_customers is_critical pipes valve_count isolated_critical_customers length_m also_shut"
+    columns = (
+        "segment isolated_demand_lps isolated_customers is_critical pipes valve_count isolated_critical_customers "
+        "length_m also_shut"
+    )
     return build.page(
         "Segments",
         [

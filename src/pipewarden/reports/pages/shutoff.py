@@ -45,9 +45,7 @@ def page(result: Shutoff) -> Page:
     ]
     layers += build.layers(low, "node", "pressure_m", "Low", high_is_bad=False) if len(low) else []
     tree = result.tree.assign(
-        branch=[
-            "│  " * (d - 1) + "└ " * (d > 0) + name for d, name in result.tree[["depth", "id"]].to_numpy()
-        ]
+        branch=["│  " * (d - 1) + "└ " * (d > 0) + name for d, name in result.tree[["depth", "id"]].to_numpy()]
     )
     return build.page(
         f"Shut-off of {some(summary['pipes'] or summary['shut_segments'], 4)}",

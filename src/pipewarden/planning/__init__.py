@@ -1,0 +1,1 @@
+"""Where money should go: pipes, maintenance, valves, sensors and rationing."""

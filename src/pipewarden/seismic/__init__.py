@@ -1,0 +1,1 @@
+"""Earthquake damage, outage and recovery."""
