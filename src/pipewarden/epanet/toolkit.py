@@ -205,7 +205,7 @@ class Project:
         kind, link, node, setting, level = c_int(), c_int(), c_int(), c_double(), c_double()
         links = []
         for number in range(1, self.count(Count.CONTROLS) + 1):
-            self._call("EN_getcontrol", number, *map(byref, (kind, link, setting, node, level)))
+            self._call("EN_getcontrol", number, byref(kind), byref(link), byref(setting), byref(node), byref(level))
             links.append(link.value - 1)
         return links
 
@@ -217,10 +217,10 @@ class Project:
         """The link that each action works on, and a key for `close_instead`."""
         premises, thens, elses, link, status, number = (*(c_int() for _ in range(5)), c_double())
         for rule in range(1, self.count(Count.RULES) + 1):
-            self._call("EN_getrule", rule, *map(byref, (premises, thens, elses, number)))
+            self._call("EN_getrule", rule, byref(premises), byref(thens), byref(elses), byref(number))
             for branch, actions in (("then", thens.value), ("else", elses.value)):
                 for action in range(1, actions + 1):
-                    self._call(f"EN_get{branch}action", rule, action, *map(byref, (link, status, number)))
+                    self._call(f"EN_get{branch}action", rule, action, byref(link), byref(status), byref(number))
                     yield link.value - 1, (branch, rule, action)
 
     def close_instead(self, link: Index, key: tuple[str, int, int]) -> None:

@@ -162,11 +162,13 @@ def review_node(node: Record, line: Record, x: float, tolerance: float, keep: fl
     if node.demand > 0:
         result, line.demand_state, line.demand_constant, line.demand_slope = _review_outflow(
             line.demand_state, line.demand_constant, line.demand_slope, x,
-            node.pressure - node.low, node.demand, node.span, node.inverse_exponent, node.demand > 0, tolerance, keep, switch,
+            node.pressure - node.low, node.demand, node.span, node.inverse_exponent, node.demand > 0,
+            tolerance, keep, switch,
         )  # fmt: skip
     if node.emitter > 0:
         other, line.emitter_state, line.emitter_constant, line.emitter_slope = _review_outflow(
             line.emitter_state, line.emitter_constant, line.emitter_slope, x,
-            node.pressure, node.emitter, 1.0, node.inverse_emitter_exponent, node.emitter < 0, tolerance, keep, switch,
+            node.pressure, node.emitter, 1.0, node.inverse_emitter_exponent, node.emitter < 0,
+            tolerance, keep, switch,
         )  # fmt: skip
     return result | other
