@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from pipewarden.network.plane import Plane
 from pipewarden.network.units import Units
 from pipewarden.ragged import Ragged
 
@@ -94,8 +96,14 @@ class Hydraulics(Frozen):
     overflows: np.ndarray
 
 
+# What a network from GIS has instead. `Study.snapshot` keeps such a network from all code that reads hydraulics.
+NO_HYDRAULICS = cast(Hydraulics, None)
+
+
 @dataclass(frozen=True, eq=False)
 class Network(Frozen):
+    """In a network from GIS, a pipe that is split at tees or customers is several links, all with the pipe's ID."""
+
     name: str
     units: Units
     node_ids: np.ndarray
@@ -113,6 +121,28 @@ class Network(Frozen):
     bend_xy: np.ndarray
     hydraulics: Hydraulics
     crs: str | None = None
+    plane: Plane | None = None  # for a network from GIS: how its coordinates, in metres, follow from those of `crs`
+
+    @property
+    def has_hydraulics(self) -> bool:
+        return self.hydraulics is not None
+
+    @cached_property
+    def link_pipe(self) -> np.ndarray:
+        """Each link's place in `pipe_ids`. In an EPANET model that is its own number."""
+        if self.has_hydraulics:
+            return np.arange(self.link_count)
+        seen: dict[str, int] = {}
+        return np.array([seen.setdefault(name, len(seen)) for name in self.link_ids], np.int64)
+
+    @cached_property
+    def pipe_ids(self) -> np.ndarray:
+        """The IDs of the links, each once."""
+        return self.link_ids[np.unique(self.link_pipe, return_index=True)[1]]
+
+    @property
+    def pipe_count(self) -> int:
+        return len(np.unique(self.link_pipe[self.is_pipe]))
 
     @property
     def node_count(self) -> int:

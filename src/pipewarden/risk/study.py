@@ -17,7 +17,7 @@ from pipewarden.network.units import clock
 from pipewarden.network.valves import Valves
 from pipewarden.options import Compute, Conditions, parse_time
 from pipewarden.ragged import Ragged
-from pipewarden.topology.isolation import FlowGraph, Isolation
+from pipewarden.topology.isolation import FlowGraph, Isolation, Passage
 from pipewarden.topology.segments import Segmentation, find_segments
 
 
@@ -67,6 +67,11 @@ class Study:
         self.system, self.network = system, system.network
         self.conditions, self.compute = conditions or Conditions(), compute or Compute()
         if (valves := system.valves if valves is None else valves) is None:
+            if not self.network.has_hydraulics:
+                mend = (
+                    "Add a point layer named valves, or name one with --valves. '--valves generate:N-1' makes some up."
+                )
+                raise InputError("No valves are given.", mend, file=system.inputs.get("model", ""))
             raise InputError(
                 "No valves are given, and an EPANET model does not say where its isolation valves are.",
                 "Name a valve table or layer with --valves. '--valves tcv' takes the model's TCVs, and "
@@ -83,6 +88,12 @@ class Study:
 
     @cached_property
     def snapshot(self) -> Snapshot:
+        if not self.network.has_hydraulics:
+            raise InputError(
+                "This analysis needs an EPANET model: GIS layers hold no demands or pressures.",
+                "Give an .inp file. On GIS layers alone, use check, segments, shutoff, valves or quake.",
+                file=self.system.inputs.get("model", ""),
+            )
         asked = self.conditions.time_s
         time_s = peak_time(self.network) if asked is None else asked
         self.compute.report(f"Running the model to {clock(time_s)}", 0, 0)
@@ -98,8 +109,15 @@ class Study:
             )
         return snapshot
 
+    @property
+    def demand_lps(self) -> np.ndarray | None:
+        """The positive demand of each node, or None for a network without hydraulics."""
+        return self.snapshot.wanted_lps if self.network.has_hydraulics else None
+
     @cached_property
     def graph(self) -> FlowGraph:
+        if not self.network.has_hydraulics:
+            return self._two_way_graph()
         graph = FlowGraph(self.layout, self.snapshot.passage)
         wanted = self.snapshot.wanted_lps
         if not graph.passage.source.any():
@@ -115,6 +133,18 @@ class Study:
             )
         return graph
 
+    def _two_way_graph(self) -> FlowGraph:
+        every, customers = np.ones(self.network.link_count, bool), self.system.customers
+        graph = FlowGraph(self.layout, Passage(every, every, self.network.is_store))
+        self.assumptions.append("A customer is supplied while any path leads to a source. Pressure is not modelled.")
+        if (unfed := ~graph.node_fed[customers.node]).any():
+            self.warnings.append(
+                "Even with nothing shut, there is no path from a source to "
+                f"{count(customers.count[unfed].sum(), 'customer')} ({some(customers.ids[unfed])}). They count as "
+                "isolated in every outage. Look for gaps and closed valves with 'pipewarden check'."
+            )
+        return graph
+
     @cached_property
     def isolation(self) -> Isolation:
         if stuck := int(self.valves.stuck_open.sum()):
@@ -127,7 +157,8 @@ class Study:
     def customers(self) -> np.ndarray:
         """How many each node serves."""
         if self.system.customers.assumed:
-            self.assumptions.append("With no customer data, each junction with a demand counts as one customer.")
+            each = "junction with a demand" if self.network.has_hydraulics else "dead end"
+            self.assumptions.append(f"With no customer data, each {each} counts as one customer.")
         return self.system.customers.by_node(self.network.node_count)
 
     @cached_property
