@@ -22,10 +22,8 @@ _HOMES = {
     "risk.valves": ["valves"],
     "risk.reliability": ["reliability"],
     "risk.tolerance": ["tolerance"],
-    "planning.replace": ["replace"],
-    "planning.fund": ["fund"],
-    "planning.add_valves": ["add_valves"],
-    "planning.sensors": ["sensors"],
+    "investment": ["add_valves", "fund", "replace"],
+    "siting": ["sensors"],
     "planning.ration": ["ration"],
     "seismic.quake": ["quake"],
     "reports.write": ["write"],
@@ -60,13 +58,10 @@ __all__ = [
 if TYPE_CHECKING:
     from pipewarden.demo import load_demo
     from pipewarden.errors import InputError, OutputError, PipewardenError, SolverError
+    from pipewarden.investment import add_valves, fund, replace
     from pipewarden.network.system import System
     from pipewarden.options import Compute, Conditions
-    from pipewarden.planning.add_valves import add_valves
-    from pipewarden.planning.fund import fund
     from pipewarden.planning.ration import ration
-    from pipewarden.planning.replace import replace
-    from pipewarden.planning.sensors import sensors
     from pipewarden.readers.load import load
     from pipewarden.reports.write import write
     from pipewarden.risk.check import check
@@ -78,6 +73,7 @@ if TYPE_CHECKING:
     from pipewarden.risk.tolerance import tolerance
     from pipewarden.risk.valves import valves
     from pipewarden.seismic.quake import quake
+    from pipewarden.siting import sensors
 else:
 
     def __getattr__(name: str) -> Any:

@@ -1,0 +1,69 @@
+"""What the investment plans share: one moment under other valves, and what pipes cost."""
+
+import math
+
+import numpy as np
+
+from pipewarden.errors import InputError, count, some
+from pipewarden.network.system import System
+from pipewarden.network.valves import Valves, generated_valves
+from pipewarden.risk.study import Study
+
+
+def with_valves(study: Study, valves: Valves) -> Study:
+    """The same moment under other valves, which must keep the same links closed."""
+    other = Study(study.system, study.conditions, study.compute, valves)
+    other.snapshot = study.snapshot
+    return other
+
+
+def unsolved_in(study: Study) -> int:
+    return study.supply.answered["none"]
+
+
+def own_closure_shortages(study: Study) -> np.ndarray:
+    """By link: the shortage if a pipe could be closed by itself."""
+    network = study.network
+    alone = with_valves(study, generated_valves(network, spare_one=False))
+    pipes = np.flatnonzero(network.is_pipe & ~study.valves.closed_links(network))
+    shortage = np.zeros(network.link_count)
+    shortage[pipes] = alone.supply.evaluate(alone.layout.link_segments.take(pipes), "Closing each pipe").shortage_lps
+    study.unsolved += unsolved_in(alone)
+    return shortage
+
+
+def money(amount: float, *, up: bool = False) -> str:
+    """With `up`, never less than the amount, so that it can be typed back as a budget that is enough."""
+    if up:
+        amount = math.ceil(amount * 100 * (1 - 1e-13)) / 100
+    elif amount >= 1000:
+        return f"{amount:,.0f}"
+    return f"{amount:,.2f}".removesuffix(".00")
+
+
+def require_costs(system: System, column: str, needed: np.ndarray) -> np.ndarray:
+    """A cost column of the assets, which every link marked as `needed` must have."""
+    network, cost = system.network, getattr(system.assets, column)
+    if not network.is_pipe.any():
+        raise InputError("The model has no pipes.", "Give one that has.", file=system.inputs.get("model", ""))
+    if not (missing := needed & np.isnan(cost)).any():
+        return cost
+    by_length, known = column == "replacement_cost", network.is_pipe & ~np.isnan(cost)
+    sizes = np.unique((network.diameter_m[missing] * 1000).round())
+    mend = (
+        f"Give a column {column} with --assets, or give --costs a table headed diameter_mm,"
+        f"{'cost_per_m' if by_length else column} that covers {some((f'{size:g}' for size in sizes), 8)} mm."
+    )
+    if known.any():
+        usual = np.median(cost[known] / (network.length_m[known] if by_length else 1))
+        mend += f" The median of the other pipes is {money(usual)} a {'metre' if by_length else 'break'}."
+    raise InputError(
+        f"There is no {column.replace('_', ' ')} for {count(missing.sum(), 'pipe')} "
+        f"({some(network.link_ids[missing])}).",
+        mend,
+        file=system.inputs.get("assets", ""),
+    )
+
+
+def material_key(name: str) -> str:
+    return " ".join(name.casefold().replace("_", " ").split())
