@@ -1,9 +1,13 @@
 """Models written on the spot: small ones by hand, and seeded random ones with every kind of element."""
 
 import random
+from dataclasses import MISSING, fields
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from pipewarden.network.model import Network
 
 SHARED = Path(__file__).parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public models of ../shared are absent")
@@ -68,8 +72,8 @@ def random_model(seed, side=6, devices=0.14):
         ]
     }
 
-    def add(section, *fields):
-        rows[section].append(" ".join(f"{f:.6g}" if isinstance(f, float) else str(f) for f in fields))
+    def add(section, *values):
+        rows[section].append(" ".join(f"{f:.6g}" if isinstance(f, float) else str(f) for f in values))
 
     def pipe(name, start, end, diameter, status="OPEN"):
         roughness = {
@@ -136,3 +140,25 @@ def random_model(seed, side=6, devices=0.14):
         pipe(f"To{tank}", tank, rng.choice(names), 150.0)
     text = "".join(f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in rows.items())
     return f"{text}[OPTIONS]\nUnits {units}\nHeadloss {formula}\nEmitter Exponent {rng.choice([0.5, 0.5, 1.1])}\n"
+
+
+def bare_network(nodes, ends, sources):
+    """A graph of 100 m pipes, for tests of topology alone."""
+    start, end = np.array(ends).T
+    known = {
+        "node_ids": np.arange(nodes).astype(str).astype(object),
+        "node_kind": np.isin(np.arange(nodes), sources).astype(int),
+        "link_ids": np.arange(len(start)).astype(str).astype(object),
+        "link_kind": np.ones(len(start), int),
+        "length_m": np.full(len(start), 100.0),
+        "start": start,
+        "end": end,
+    }
+    return Network(**{field.name: known.get(field.name) for field in fields(Network) if field.default is MISSING})
+
+
+def by_member(result, kind, name):
+    """The row of `result.segments` for the segment that holds this node or link."""
+    members = result.members
+    (segment,) = members.loc[(members["type"] == kind) & (members["id"] == name), "segment"]
+    return result.segments.set_index("segment", drop=False).loc[segment]

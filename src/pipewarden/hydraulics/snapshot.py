@@ -8,7 +8,7 @@ from pipewarden.hydraulics.problem import Mode, Snapshot
 from pipewarden.hydraulics.simulation import Simulation
 from pipewarden.network.model import LinkKind, Network, NodeKind
 from pipewarden.network.units import clock
-from pipewarden.options import LONGEST_S
+from pipewarden.options import LONGEST_S, Compute
 
 DAY_S = 86400
 
@@ -28,7 +28,7 @@ def peak_time(network: Network) -> int:
     return int(times[np.argmax(total >= total.max() * (1 - 1e-12))])
 
 
-def take_snapshot(network: Network, valved_shut: np.ndarray, time_s: int) -> Snapshot:
+def take_snapshot(network: Network, valved_shut: np.ndarray, time_s: int, compute: Compute | None = None) -> Snapshot:
     model, simulation = network.hydraulics, Simulation(network)
     with simulation.project as project:
         regulates = project.link_values(Link.INITIAL_STATUS) == Mode.REGULATING
@@ -39,6 +39,8 @@ def take_snapshot(network: Network, valved_shut: np.ndarray, time_s: int) -> Sna
         now, unbalanced = 0 if has_memory else time_s, 0
         simulation.restart(now)
         while True:
+            if compute:
+                compute.report(f"Running the model to {clock(time_s)}", now, time_s)
             if not project.solve():
                 raise SolverError(
                     f"EPANET cannot solve the undamaged model {network.name} at {clock(now)}. "

@@ -1,6 +1,7 @@
 """The IDs in a table, matched to the model's."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,6 +11,10 @@ import numpy as np
 from pipewarden.errors import count
 from pipewarden.readers.table import Table, is_missing
 from pipewarden.readers.text import Reading
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def _as_number(text: str) -> float | None:
@@ -28,14 +33,14 @@ class Lookup:
         loose = defaultdict(list)
         for number, name in enumerate(self.ids):
             value = _as_number(name)
-            loose[name.casefold() if value is None else value].append(number)
+            loose[_folded(name) if value is None else value].append(number)
         return loose
 
     def similar(self, cell: str) -> list[int]:
         value = _as_number(cell)
         if value is not None and re.match(r"0\d", cell):  # a spreadsheet drops zeros, but adds none
             return []
-        return self._loose.get(cell.casefold() if value is None else value, [])
+        return self._loose.get(_folded(cell) if value is None else value, [])
 
     def column(self, table: Table, name: str, reading: Reading) -> np.ndarray:
         """The index that each cell names: -1 where it is empty, -2 and a fault where it is unknown."""

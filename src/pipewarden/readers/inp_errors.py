@@ -29,8 +29,13 @@ _COMPLAINT = re.compile(r"^\s*(?:Input )?Error (\d+):\s*(.*?)(:?)[ \t]*$(?=\n(.*
 def explain(error: ToolkitError, sections: Sections) -> InputError:
     lines = {name: {sections.line(tokens): n for n, tokens in sections.rows[name]} for name in HYDRAULIC}
     findings = []
-    for match in _COMPLAINT.finditer(error.report):
-        code, words, echoes, echo = int(match[1]), " ".join(match[2].split()), match[3], match[4].strip()
+    for match in _COMPLAINT.finditer(error.report + "\n"):
+        code, words, echoes, echo = (
+            int(match[1]),
+            " ".join(match[2].replace("in following line of", "in").split()),
+            match[3],
+            match[4].strip(),
+        )
         if code in (110, 200):  # only says that there were other errors
             continue
         if echoes:

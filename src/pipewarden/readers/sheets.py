@@ -68,7 +68,7 @@ def _is_data(cells: list[str], header: list[str]) -> bool:
 
 def _clean(cell: str) -> str:
     """Trims a cell, and undoes the two ways of keeping text from Excel's number parser."""
-    cell = cell.strip()
+    cell = cell.strip().replace("\xa0", " ")
     if cell[:1] in ("=", "'") and (kept := re.fullmatch(r"=\"(.*)\"|'([-=+@\d].*)", cell)):
         return kept[1] or kept[2] or ""
     return cell

@@ -115,11 +115,16 @@ def _decode_legacy(data: bytes, name: str, reading: Reading) -> str:
             mend = "Give the right --encoding, or save the file as UTF-8."
             raise InputError(f"The file is neither UTF-8 nor {reading.encoding}.", mend, file=name)
         return data.decode(reading.encoding)
+    lenient = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 1.5 * lenient.count("\ufffd"):
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        mend = "Type that character again, or name the file's code page with --encoding."
+        raise InputError("The file looks like UTF-8, but a byte here is not.", mend, file=name, line=line)
     if not (reading.guessed and _decodes(data, reading.guessed)):
         reading.guessed = _guess(data)
     text = data.decode(reading.guessed)
     example = re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)
-    reading.note(
+    reading.warn(
         f"The file is not UTF-8 and was read as {reading.guessed}, giving {example[0] if example else ''!r}.",
         "If that looks wrong, name the right one with --encoding.",
         file=name,
@@ -133,16 +138,15 @@ def _guess(data: bytes) -> str:
     sample = b" ".join(words[:2000])
     runs = re.findall(rb"[\x80-\xff]+", sample)
     accents = sum(map(len, runs)) < 1.3 * len(runs)
-    asian = [
-        encoding
-        for encoding, everyday in _EVERYDAY.items()
-        if _decodes(data, encoding) and _everyday_share(sample, encoding, everyday) > (0.99 if accents else 0.8)
-    ]
+    shares = {name: _everyday_share(sample, name, _EVERYDAY[name]) for name in _EVERYDAY if _decodes(data, name)}
+    asian = [name for name, share in shares.items() if share > (0.99 if accents else 0.8)]
     among_letters = len(re.findall(rb"[a-z][\x80-\xff]|[\x80-\xff][a-z]{2}", sample)) > len(runs) / 3
     if accents and (among_letters or not asian or all(len(run) == 1 for run in runs)):
         return "cp1252" if _decodes(data, "cp1252") else "latin-1"
     if asian:
-        return asian[0]
+        return max(asian, key=shares.__getitem__)
+    if all(re.fullmatch(rb"[\xa8\xc0-\xdf]*[\xb8\xe0-\xff]*", run) for run in runs):  # words of Russian letters
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=[*_EVERYDAY, *_ALPHABETS]).best()

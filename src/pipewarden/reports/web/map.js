@@ -55,14 +55,7 @@ class NetworkMap extends EventTarget {
   select(element, { zoom = false } = {}) {
     const { network } = this;
     this.selection = element;
-    if (element?.kind === "segment") {
-      const { index } = element;
-      this.highlight({
-        shut: [index],
-        cutOff: network.cutOffBy(index),
-        valves: network.boundaryValves(index),
-      });
-    } else this.highlight();
+    this.highlight(element?.kind === "segment" ? network.outageOf(element.index) : {});
     if (element && zoom) this.zoomTo([element, ...this.#highlightedElements()]);
     this.dispatchEvent(new CustomEvent("select", { detail: element }));
   }

@@ -128,10 +128,23 @@ class Network {
     });
   }
 
-  /** The other segments that lose supply, wholly or in part, when this one is shut. */
-  cutOffBy(segment) {
+  /** What isolating a segment takes: those shut, which inoperable valves add to; their valves; those cut off. */
+  outageOf(segment) {
+    const [shut, valves] = [new Set([segment]), new Set()];
+    const sides = (index) => this.segmentsOf({ kind: "valve", index });
+    const inoperable = (valve) => this.valveState[valve] === 2;
+    for (const reached of shut) {
+      for (const valve of this.boundaryValves(reached)) {
+        valves.add(valve);
+        if (inoperable(valve)) sides(valve).forEach((other) => shut.add(other));
+      }
+    }
     const range = this.cutOrder.subarray(this.cutRange[2 * segment], this.cutRange[2 * segment + 1]);
-    return [...new Set(range)].filter((other) => other >= 0 && other !== segment);
+    return {
+      shut: [...shut],
+      valves: [...valves].filter((valve) => inoperable(valve) || sides(valve).some((other) => !shut.has(other))),
+      cutOff: [...new Set(range)].filter((other) => other >= 0 && !shut.has(other)),
+    };
   }
 
   /** The lines, nodes and valves that make up some elements. */

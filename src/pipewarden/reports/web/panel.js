@@ -95,7 +95,7 @@ class Panel {
 
   #isolation(segment) {
     const { network } = this;
-    const { valves, cutOff } = this.map.highlighted;
+    const { shut, valves, cutOff } = this.map.highlighted;
     const inState = (state) => valves.filter((valve) => network.valveState[valve] === state);
     const [open, closed, inoperable] = [0, 1, 2].map(inState);
     const pipes = network.linksOf(segment);
@@ -111,12 +111,13 @@ class Panel {
         html(
           "p",
           { class: "caution" },
-          "An inoperable valve cannot be closed: the shut-off must reach past it.",
+          "An inoperable valve cannot be closed: the valves listed reach past it.",
         ),
       );
     }
     return [
       valveList,
+      shut.length > 1 && this.#list("also-shut", "Segments also shut", "segment", shut.slice(1)),
       this.#list("cut-off", "Segments cut off", "segment", cutOff),
       pipes.length
         ? this.#list("pipes", "Pipes", "pipe", pipes)
