@@ -25,7 +25,7 @@ _HOMES = {
     "investment": ["add_valves", "fund", "replace"],
     "siting": ["sensors"],
     "planning.ration": ["ration"],
-    "seismic.quake": ["quake"],
+    "earthquake": ["quake"],
     "reports.write": ["write"],
 }
 __all__ = [
@@ -57,6 +57,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from pipewarden.demo import load_demo
+    from pipewarden.earthquake import quake
     from pipewarden.errors import InputError, OutputError, PipewardenError, SolverError
     from pipewarden.investment import add_valves, fund, replace
     from pipewarden.network.system import System
@@ -72,7 +73,6 @@ if TYPE_CHECKING:
     from pipewarden.risk.study import Result
     from pipewarden.risk.tolerance import tolerance
     from pipewarden.risk.valves import valves
-    from pipewarden.seismic.quake import quake
     from pipewarden.siting import sensors
 else:
 
