@@ -1,6 +1,7 @@
 """The commands about inputs, segments and shut-offs."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,18 +14,29 @@ if TYPE_CHECKING:
     from pipewarden.reports.page import Page
 
 
-def demo(output: Output) -> None:
+def demo(
+    output: Output,
+    quake: Annotated[bool, option("Study an earthquake in the town's gas network instead.", None, "--quake")] = False,
+) -> None:
     """Rank the segments of an invented town, and write a report to open in a browser."""
-    from pipewarden.demo import TOWN
+    from pipewarden.demo import GAS, TOWN
     from pipewarden.reports.folder import staged
 
     folder = output.output or Path("pipewarden-demo")
-    # The town is small enough for EPANET, so a new user waits for no compiler.
-    run_analysis("criticality", pipewarden.load_demo, Moment(), Work(engine="epanet"), replace(output, output=folder))
-    with staged(folder / "inputs", []) as stage:
-        for file in TOWN.iterdir():
-            if not (folder / "inputs" / file.name).exists():  # the user may have edited them
-                (stage / file.name).write_bytes(file.read_bytes())
+    if quake:
+        results = replace(output, output=output.output or folder / "quake")
+        run_analysis(
+            "quake", partial(pipewarden.load_demo, gas=True), Moment(), Work(), results, crews=3, recovery_runs=500
+        )
+    else:  # the town is small enough for EPANET, so a new user waits for no compiler
+        run_analysis(
+            "criticality", pipewarden.load_demo, Moment(), Work(engine="epanet"), replace(output, output=folder)
+        )
+    for packaged, copy in ((TOWN, folder / "inputs"), (GAS, folder / "inputs" / "gas")):
+        with staged(copy, []) as stage:
+            for file in packaged.iterdir():
+                if not (copy / file.name).exists():  # the user may have edited them
+                    (stage / file.name).write_bytes(file.read_bytes())
     if not output.json:
         terminal.say(f"The town's own files, to try other commands on, are in {folder / 'inputs'}.")
 

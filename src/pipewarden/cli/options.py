@@ -34,24 +34,49 @@ Duration = Annotated[str | None, option("Also run outages this long, such as 8h,
 
 @dataclass
 class Inputs:
-    model: Annotated[str, typer.Argument(help="An EPANET .inp file.", metavar="MODEL", show_default=False)]
+    model: Annotated[
+        str,
+        typer.Argument(
+            help="An EPANET .inp file, or a GeoPackage or folder of GIS layers.", metavar="MODEL", show_default=False
+        ),
+    ]
     valves: Annotated[str | None, _input("A table or point layer, or: tcv, generate:N, generate:N-1.", "FILE")] = None
     assets: Annotated[str | None, _input("A table of pipe ages, break rates and costs.", "FILE")] = None
     customers: Annotated[str | None, _input("A table or layer of customers.", "FILE")] = None
+    sources: Annotated[str | None, _input("For GIS pipes, a layer of the points that feed them.", "FILE")] = None
     coefficients: Annotated[str | None, _input("Your own values for those of 'pipewarden coefficients'.", "FILE")] = (
         None
     )
     snap_tolerance: Annotated[
         float | None,
-        _input("How far a valve may lie from its pipe, in map units.", "D", show_default="about 3 m"),
+        _input("How far a valve may lie from its pipe, in map units (GIS: metres).", "D", show_default="about 3 m"),
     ] = None
+    join_tolerance: Annotated[
+        float | None, _input("How far apart GIS pipes may be and still join, in metres.", "D", show_default="0.25")
+    ] = None
+    column: Annotated[list[str] | None, _input("A heading in your layers, as in diameter_mm=SIZE.", "OURS=YOURS")] = (
+        None
+    )
+    material: Annotated[list[str] | None, _input("What a material is, as in M1=steel.", "YOURS=OURS")] = None
     crs: Annotated[str | None, _input("The model's coordinate system, if layers are in another.", "EPSG:N")] = None
     encoding: Annotated[
         str | None, _input("The code page of files that are not Unicode.", "NAME", show_default="guessed")
     ] = None
 
     def load(self) -> "System":
-        return pipewarden.load(**vars(self))
+        values = dict(vars(self))
+        columns, materials = _pairs(values.pop("column"), "--column"), _pairs(values.pop("material"), "--material")
+        return pipewarden.load(**values, columns=columns, materials=materials)
+
+
+def _pairs(texts: list[str] | None, name: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts or ():
+        left, _, right = (part.strip() for part in text.partition("="))
+        if not left or not right:
+            raise InputError(f"{name} {text} is not a pair of names.", "Write it like diameter_mm=SIZE or M1=steel.")
+        pairs[left] = right
+    return pairs
 
 
 def metres(text: str, name: str) -> float:

@@ -1,4 +1,4 @@
-"""Alderbrook, an invented town to try things on. scripts/make_demo_town.py draws it."""
+"""Alderbrook, an invented town to try things on. scripts/make_demo_town.py and make_demo_gas.py draw it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,11 +7,24 @@ from pipewarden.network.system import System
 from pipewarden.readers.load import load
 
 TOWN = Path(__file__).parent / "town"
+GAS = Path(__file__).parent / "gas"
 
 
-def load_demo() -> System:
-    """The demo town with its valves, pipe ages and customers."""
-    tables = {name: TOWN / f"{name}.csv" for name in ("valves", "assets", "customers")}
-    system = load(TOWN / "town.inp", valves=tables["valves"], assets=tables["assets"], customers=tables["customers"])
+def load_demo(*, gas: bool = False) -> System:
+    """The demo town with its valves, pipe ages and customers.
+
+    Args:
+        gas: Its gas network instead, from GIS layers and with an earthquake for `quake`.
+    """
+    if gas:
+        from pipewarden.readers.hazard import with_hazard
+
+        system = with_hazard(load(GAS), str(GAS / "hazard.geojson"))
+    else:
+        tables = {name: TOWN / f"{name}.csv" for name in ("valves", "assets", "customers")}
+        system = load(
+            TOWN / "town.inp", valves=tables["valves"], assets=tables["assets"], customers=tables["customers"]
+        )
+    findings = tuple(replace(finding, file=Path(finding.file).name) for finding in system.findings)
     names = {role: Path(path).name for role, path in system.inputs.items()}
-    return replace(system, network=replace(system.network, name="Alderbrook"), inputs=names)
+    return replace(system, network=replace(system.network, name="Alderbrook"), inputs=names, findings=findings)

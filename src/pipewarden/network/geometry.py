@@ -10,6 +10,16 @@ from pipewarden.ragged import offsets, spans
 
 
 @dataclass(frozen=True, eq=False)
+class Legs:
+    """The straight steps of lines, without those of no length."""
+
+    line: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    run: np.ndarray  # how far along its line each begins
+
+
+@dataclass(frozen=True, eq=False)
 class Lines:
     """Polylines, one after another. A line with an unknown end has NaN there."""
 
@@ -49,6 +59,12 @@ class Lines:
     def length(self) -> np.ndarray:
         return self._run[self.start[1:] - 1] - self._run[self.start[:-1]]
 
+    @property
+    def legs(self) -> Legs:
+        point = np.flatnonzero(np.diff(self._run) > 0)
+        line = self.line_of_point[point]
+        return Legs(line, self.xy[point], self.xy[point + 1], self._run[point] - self._run[self.start[line]])
+
     def _locate(self, line: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For places a share of the way along lines: the point before each, and its coordinates."""
         run = self._run
@@ -70,5 +86,7 @@ class Lines:
 
 def metres_per_unit(network: Network, lines: Lines) -> float:
     """The scale of the map, judged from stated pipe lengths beside drawn ones."""
+    if network.plane:
+        return 1.0
     drawn = network.is_pipe & lines.known & (lines.length > 0)
     return float(np.median(network.length_m[drawn] / lines.length[drawn])) if drawn.any() else 1.0

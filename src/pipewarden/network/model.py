@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from pipewarden.network.plane import Plane
@@ -165,6 +165,15 @@ class Network(Frozen):
     def links_at(self) -> Ragged:
         links = np.tile(np.arange(self.link_count), 2)
         return Ragged.from_pairs(np.concatenate([self.start, self.end]), links, self.node_count)
+
+    def lengths_between(self, usable: np.ndarray | bool = True) -> csr_array:
+        """For shortest paths: the length of the shortest link that joins each pair of nodes."""
+        low, high = np.minimum(self.start, self.end), np.maximum(self.start, self.end)
+        links = np.flatnonzero(usable & (low < high))
+        links = links[np.argsort(self.length_m[links], kind="stable")]
+        links = links[np.unique(low[links] * self.node_count + high[links], return_index=True)[1]]
+        ends = low[links].astype(np.int32), high[links].astype(np.int32)
+        return csr_array((np.maximum(self.length_m[links], 1e-9), ends), shape=(self.node_count,) * 2)
 
     def stranded(self, closed: np.ndarray) -> np.ndarray:
         """The junctions joined to no reservoir or tank once the links marked in `closed` are gone."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipewarden.errors import Finding
+from pipewarden.network.hazard import Blocks, Shaking
 from pipewarden.network.model import Frozen, Network
 from pipewarden.network.valves import Valves
 
@@ -22,11 +23,20 @@ class Assets(Frozen):
     replacement_cost: np.ndarray
     repair_cost: np.ndarray
     availability: np.ndarray
+    lanes: np.ndarray  # of the road above
 
     @classmethod
     def unknown(cls, links: int) -> "Assets":
         numbers = {name: np.full(links, np.nan) for name in cls.__annotations__ if name != "material"}
         return cls(material=np.full(links, "", object), **numbers)
+
+    def take(self, rows: np.ndarray) -> "Assets":
+        return Assets(**{name: column[rows] for name, column in vars(self).items()})
+
+    def overlaid(self, other: "Assets") -> "Assets":
+        """With the values of `other` wherever it has any."""
+        given = {name: (new == new) & (new != "") for name, new in vars(other).items()}
+        return Assets(**{name: np.where(given[name], vars(other)[name], old) for name, old in vars(self).items()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +79,18 @@ class Stray:
     distance: float
 
 
+@dataclass(frozen=True)
+class Gap:
+    """A place where two pipes of a GIS layer do not quite meet."""
+
+    kind: str  # joined; gap, if left open; or island, for the nearest approach of pipes that have no source
+    pipe: str
+    other_pipe: str
+    distance_m: float
+    x: float
+    y: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
     """A model with its valves, assets and customers. `pipewarden.load` makes one; every analysis takes one.
@@ -84,6 +106,10 @@ class System:
     findings: tuple[Finding, ...] = ()
     strays: tuple[Stray, ...] = ()
     inputs: Mapping[str, str] = field(default_factory=dict)
+    gaps: tuple[Gap, ...] = ()
+    hazard: Blocks | Shaking | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # the user's headings, for layers that are read later
+    encoding: str | None = None
 
     def __repr__(self) -> str:
         network = self.network

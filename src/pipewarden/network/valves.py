@@ -71,4 +71,6 @@ def generated_valves(network: Network, *, spare_one: bool) -> Valves:
         widest_first = np.lexsort((-network.diameter_m[link], node))
         keep[widest_first[np.unique(node[widest_first], return_index=True)[1]]] = False
     ids = network.link_ids[link[keep]] + "@" + network.node_ids[node[keep]]
+    if not network.has_hydraulics:  # a pipe that runs on through a tee has two ends there
+        ids[position[keep] == 0] += "+"
     return Valves.on_links(ids, link[keep], position[keep])

@@ -1,5 +1,7 @@
 """Customers, by node or as points."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from pipewarden.errors import count, some
@@ -11,12 +13,15 @@ from pipewarden.readers.sources import read_records
 from pipewarden.readers.table import Table
 from pipewarden.readers.text import Reading
 
+if TYPE_CHECKING:
+    from pipewarden.readers.snap import Snapper
+
 HEADINGS = {
     "node": "node_id junction junction_id",
     "count": "customers customer_count connections accounts households 戶數 户数 用戶數 用户数",
     "critical": "is_critical critical_customer sensitive",
     "name": "customer_name 名稱 名称",
-    "customer": "customer_id account account_id facilityid id 編號 编号 fid",
+    "customer": "customer_id account account_id facilityid id 用戶編號 用户编号 編號 编号 fid gml_id",
     "required_pressure_m": "required_p",
 }
 _FAR_M = 200.0
@@ -40,7 +45,7 @@ def customers_at(table: Table, nodes: np.ndarray, default_ids: list[str], readin
 
 
 def read_customers(source: str, network: Network, valves: Valves | None, reading: Reading) -> Customers:
-    records = read_records(source, "customers", HEADINGS, ["node"], network.crs, reading)
+    records = read_records(source, "customers", HEADINGS, ["node"], network, reading)
     table = records.table
     if records.xy is None or ("node" in table and all(table.text("node"))):
         nodes = Lookup(network.node_ids, "node").column(table, "node", reading)
@@ -53,9 +58,15 @@ def read_customers(source: str, network: Network, valves: Valves | None, reading
     table.raise_faults()
     snapper = Snapper(network, table.file)
     nodes, distance = snapper.serving_nodes(records.xy, valves)
+    return placed_customers(table, records.xy, nodes, distance, snapper, reading)
+
+
+def placed_customers(
+    table: Table, xy: np.ndarray, nodes: np.ndarray, distance: np.ndarray, snapper: "Snapper", reading: Reading
+) -> Customers:
     far = distance * snapper.scale > _FAR_M
     if far.all():
-        raise snapper.far_away(records.xy, "customers", table.file)
+        raise snapper.far_away(xy, "customers", table.file)
     for row in np.flatnonzero(~np.isfinite(distance)):
         table.fault(row, "The customer has no usable coordinates.", "Place it, or delete it.")
     customers = customers_at(table, nodes, [f"customer#{line}" for line in table.lines], reading)

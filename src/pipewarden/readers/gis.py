@@ -1,8 +1,9 @@
 """GIS layers: Shapefile, GeoPackage, GeoJSON and GML."""
 
 import json
-import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,22 @@ import shapely
 import shapely.geometry
 
 from pipewarden.errors import InputError, some
+from pipewarden.network.model import Network
+from pipewarden.network.plane import Plane
+from pipewarden.readers.contained import plain_crs, plain_geopackage, plain_xml
+from pipewarden.readers.naming import MappedReading
 from pipewarden.readers.sheets import cell_text
 from pipewarden.readers.table import Headings, Table, key
 from pipewarden.readers.text import Reading, decode, read_bytes, require_file
 
-# GDAL picks a driver by content, and some drivers follow links to other files. Only these get through.
-_SIGNATURES = {
-    ".shp": re.compile(rb"\x00\x00\x27\x0a"),
-    ".gpkg": re.compile(rb"SQLite format 3\x00"),
-    ".gml": re.compile(rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<[\w:]*FeatureCollection", re.S),
+# Other names that layers go by.
+ROLES = {
+    "pipes": "pipe mains pipelines pipeline gasmains watermains 管線 管线 管道 管段",
+    "valves": "valve 閥門 阀门 閥 阀 開關閥 制水閥",
+    "customers": "customer meters 用戶 用户",
+    "sources": "source stations 氣源 气源 水源 整壓站 调压站",
+    "hazard": "hazards blocks",
+    "damage": "breaks",
 }
 Records = tuple[list[str], list[list[str]], np.ndarray, str | None]  # header, rows, geometry, CRS
 
@@ -35,16 +43,18 @@ class Layer:
 def read_layer(path: Path, name: str | None, what: str, headings: Headings, reading: Reading) -> Layer:
     """Reads the layer `name`, else the only one, else the one called `what`."""
     file = str(path)
-    if path.suffix.lower() in _SIGNATURES:
+    if path.suffix.lower() in (".shp", ".gpkg", ".gml"):
         header, rows, geometry, crs = _with_gdal(path, name, what, reading)
     else:
         header, rows, geometry, crs = _geojson(decode(read_bytes(path), file, reading), file)
     if not len(geometry):
         raise InputError(f"The layer of {what} has no features.", "Export it again, unfiltered.", file=file)
+    if isinstance(reading, MappedReading):
+        header = reading.renamed(header, headings)
     table = Table.of(file, header, list(enumerate(rows, 1)), headings, reading)
     table.features, table.decimal = True, "."
     geometry[shapely.is_empty(geometry)] = None
-    return Layer(table, shapely.force_2d(geometry), crs)
+    return Layer(table, shapely.force_2d(geometry), plain_crs(crs, file))
 
 
 def _geojson(text: str, file: str) -> Records:
@@ -70,33 +80,57 @@ def _geojson(text: str, file: str) -> Records:
     return header, [[cell_text(record.get(name)) for name in header] for record in records], geometry, crs
 
 
-def _with_gdal(path: Path, name: str | None, what: str, reading: Reading) -> Records:
-    import pyogrio.errors
-    import pyogrio.raw
+def _for_gdal(path: Path, reading: Reading) -> tuple[Path | bytes, dict[str, Any]]:
+    """What to open, and how. GDAL picks a driver by content, and some drivers follow links to other files."""
+    import pyogrio
 
     file, suffix = str(path), path.suffix.lower()
+    if suffix == ".gpkg":
+        return plain_geopackage(path), {}
+    if suffix == ".gml":
+        text, root = plain_xml(path, reading)
+        if not root.endswith("FeatureCollection") or "<OGRVRT" in text:
+            raise InputError("This is not a .gml file.", "Export the layer again.", file=file)
+        pyogrio.set_gdal_config_options({"GML_FIELDTYPES": "ALWAYS_STRING", "GML_SKIP_RESOLVE_ELEMS": "ALL"})
+        return text.encode(), {}
     require_file(path)
-    options: dict[str, Any] = {"WRITE_GFS": "NO", "DOWNLOAD_SCHEMA": "NO"} if suffix == ".gml" else {}
+    with path.open("rb") as stream:
+        if stream.read(8) != b"\x00\x00\x27\x0a\x00\x00\x00\x00":
+            raise InputError("This is not a .shp file.", "Export the layer again.", file=file)
+    beside = {other.suffix.lower() for other in path.parent.iterdir() if other.stem == path.stem}
+    if missing := [part for part in (".shx", ".dbf") if part not in beside]:
+        message = f"The shapefile's {' and '.join(missing)} part is missing."
+        raise InputError(message, "Copy all files of that name together.", file=file)
+    return path, {} if ".cpg" in beside else {"encoding": "ISO-8859-1"}  # keeps the bytes, for us to decode
+
+
+@contextmanager
+def _gdal_errors(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as stream:
-            if not _SIGNATURES[suffix].match(stream.read(4096)):
-                raise InputError(f"This is not a {suffix} file.", "Export the layer again.", file=file)
-        if suffix == ".shp":
-            beside = {other.suffix.lower() for other in path.parent.iterdir() if other.stem == path.stem}
-            if missing := [part for part in (".shx", ".dbf") if part not in beside]:
-                message = f"The shapefile's {' and '.join(missing)} part is missing."
-                raise InputError(message, "Copy all files of that name together.", file=file)
-            if ".cpg" not in beside:
-                options["encoding"] = "ISO-8859-1"  # keeps the bytes, for us to decode
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            layer = _pick_layer(layer_names(path), name, what, file) if suffix == ".gpkg" else name
-            meta, _, shapes, fields = pyogrio.raw.read(path, layer=layer, datetime_as_string=True, **options)
-        geometry = shapely.from_wkb(shapes, on_invalid="ignore") if shapes is not None else np.empty(0, object)
+            yield
     except (OSError, RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"The layer cannot be read ({error}).", "Export it again.", file=file) from None
+        raise InputError(f"The layer cannot be read ({error}).", "Export it again.", file=str(path)) from None
+
+
+def _with_gdal(path: Path, name: str | None, what: str, reading: Reading) -> Records:
+    import pyogrio.raw
+
+    file = str(path)
+    with _gdal_errors(path):
+        source, options = _for_gdal(path, reading)
+        layer = _pick_layer(_spatial_layers(source), name, what, file) if isinstance(source, bytes) else None
+        meta, numbers, shapes, fields = pyogrio.raw.read(
+            source, layer=layer, datetime_as_string=True, return_fids=True, **options
+        )
+        header, fields = list(meta["fields"]), list(fields)
+        own = pyogrio.read_info(source, layer=layer)["fid_column"] if path.suffix.lower() == ".gpkg" else ""
+        if own not in ("", "fid", *header):  # the table's key may be the user's ID
+            header, fields = [*header, own], [*fields, numbers]
+        geometry = shapely.from_wkb(shapes, on_invalid="ignore") if shapes is not None else np.empty(0, object)
     columns = [[cell_text(value) for value in field.tolist()] for field in fields]
-    rows = [list(meta["fields"]), *([column[row] for column in columns] for row in range(len(geometry)))]
+    rows = [header, *([column[row] for column in columns] for row in range(len(geometry)))]
     if "encoding" in options:
         rows = _decoded(rows, file, reading)
     return rows[0], rows[1:], geometry, meta["crs"]
@@ -111,17 +145,22 @@ def _decoded(rows: list[list[str]], file: str, reading: Reading) -> list[list[st
     return [[meaning.get(" ".join(cell.split("\n")), cell) for cell in row] for row in rows]
 
 
-def layer_names(path: Path) -> list[str]:
+def _spatial_layers(source: Path | bytes) -> list[str]:
     import pyogrio
 
-    return [name for name, kind in pyogrio.list_layers(path) if kind]
+    return [name for name, kind in pyogrio.list_layers(source) if kind]
+
+
+def layer_names(path: Path, reading: Reading) -> list[str]:
+    with _gdal_errors(path):
+        return _spatial_layers(_for_gdal(path, Reading(reading.encoding))[0])
 
 
 def _pick_layer(names: list[str], wanted: str | None, what: str, file: str) -> str:
     if not wanted and len(names) == 1:
         return names[0]
     for name in names:
-        if key(name) in ([key(wanted)] if wanted else [what, what[:-1]]):
+        if key(name) in ([key(wanted)] if wanted else [what, *ROLES.get(what, what[:-1]).split()]):
             return name
     message = f"There is no layer {wanted or what!r}, only {some(names, 10) or 'tables'}."
     raise InputError(message, f"Name one after a colon, as in {Path(file).name}:LAYER.", file=file)
@@ -137,15 +176,13 @@ def parse_crs(text: str, file: str = "") -> Any:
         raise InputError(message, "Give an EPSG code, such as EPSG:3826.", file=file) from None
 
 
-def reprojected(geometry: np.ndarray, source: str | None, target: str | None, file: str) -> np.ndarray:
-    """The geometry in the target system; as it is, if either system is unknown."""
-    if not source or not target or source == target:
-        return geometry
-    import pyproj
-
+def reprojected(geometry: np.ndarray, source: str | None, network: Network, file: str) -> np.ndarray:
+    """The geometry in the network's coordinates. If either system is unknown, the two are taken to be the same."""
+    if source and network.crs and source != network.crs:
+        parse_crs(source, file)
+    plane = network.plane or Plane(network.crs)
     try:
-        transformer = pyproj.Transformer.from_crs(parse_crs(source, file), parse_crs(target), always_xy=True)
-    except pyproj.exceptions.ProjError:
+        return shapely.transform(geometry, lambda xy: plane.onto(xy, source))
+    except (RuntimeError, shapely.errors.ShapelyError):
         mend = "Export all layers in one coordinate system."
         raise InputError("The layer's coordinates cannot be converted.", mend, file=file) from None
-    return shapely.transform(geometry, lambda xy: np.column_stack(transformer.transform(*xy.T)))

@@ -81,6 +81,7 @@ class Snapper:
 
     def far_away(self, xy: np.ndarray, what: str, file: str) -> InputError:
         def middle(points: np.ndarray) -> str:
+            points = self.network.plane.back(points) if self.network.plane else points
             known = points[np.isfinite(points).all(axis=1)]
             return "x {:.7g}, y {:.7g}".format(*np.median(known, axis=0)) if len(known) else "nowhere"
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pipewarden.errors import InputError
+from pipewarden.network.model import Network
 from pipewarden.readers.sheets import read_table
 from pipewarden.readers.table import Headings, Table
 from pipewarden.readers.text import Reading
@@ -30,9 +31,9 @@ class Records:
 
 
 def read_records(
-    source: str, what: str, headings: Headings, needs: Sequence[str], crs: str | None, reading: Reading
+    source: str, what: str, headings: Headings, needs: Sequence[str], network: Network, reading: Reading
 ) -> Records:
-    """Rows that name elements in a column of `needs`, or else points, brought into the system `crs`."""
+    """Rows that name elements in a column of `needs`, or else points, in the network's coordinates."""
     path, name = split_layer(source)
     if path.suffix.lower() not in LAYER_SUFFIXES:
         table = read_table(path, what, {**headings, **XY}, [*needs, "x"], reading)
@@ -40,7 +41,8 @@ def read_records(
             return Records(table)
         if "y" not in table:
             raise InputError("The table has a column x but no y.", "Add it.", file=table.file)
-        return Records(table, np.column_stack([table.numbers("x"), table.numbers("y")]))
+        xy = np.column_stack([table.numbers("x"), table.numbers("y")])
+        return Records(table, network.plane.onto(xy) if network.plane else xy)
 
     import shapely
 
@@ -49,5 +51,15 @@ def read_records(
     layer = read_layer(path, name, what, headings, reading)
     if what == "valves" and (shapely.get_dimensions(layer.geometry) > 0).any():
         raise InputError("The layer holds lines or areas.", "Give the valves as points.", file=str(path))
-    centres = reprojected(shapely.centroid(layer.geometry), layer.crs, crs, str(path))
+    centres = reprojected(shapely.centroid(layer.geometry), layer.crs, network, str(path))
     return Records(layer.table, np.column_stack([shapely.get_x(centres), shapely.get_y(centres)]), layer.crs)
+
+
+def read_points(
+    source: str, what: str, headings: Headings, network: Network, reading: Reading
+) -> tuple[Table, np.ndarray]:
+    """A layer, or a table with x and y."""
+    records = read_records(source, what, headings, [], network, reading)
+    records.table.raise_faults()
+    assert records.xy is not None
+    return records.table, records.xy

@@ -1,6 +1,5 @@
 """Isolation valves, in every form that `--valves` takes."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +10,14 @@ from pipewarden.network.system import Stray
 from pipewarden.network.units import readable
 from pipewarden.network.valves import Valves, generated_valves, throttle_valves
 from pipewarden.readers.ids import Lookup
+from pipewarden.readers.naming import own_ids
 from pipewarden.readers.sources import Records, read_records
 from pipewarden.readers.table import Table
 from pipewarden.readers.text import Reading
 
 DEFAULT_SNAP_M = 3.0
 HEADINGS = {
-    "valve": "valve_id facilityid asset_id id valve_no valve_name name 編號 编号 閥門編號 阀门编号 fid objectid",
+    "valve": "valve_id facilityid asset_id id valve_no valve_name name 編號 编号 閥門編號 阀门编号 fid objectid gml_id",
     "link": "link_id pipe pipe_id main main_id",
     "node": "node_id junction junction_id",
     "status": "normal_status normal_position 狀態 状态",
@@ -37,7 +37,9 @@ def read_valves(
     """The valves, the points that did not snap, and the coordinate system that their layer states."""
     if (valves := _by_keyword(source, network, reading)) is not None:
         return _with_model_statuses(valves, network), [], None
-    records = read_records(source, "valves", HEADINGS, ["link", "node"], network.crs, reading)
+    records = read_records(
+        source, "valves", HEADINGS, ["link", "node"] if network.has_hydraulics else [], network, reading
+    )
     table = records.table
     if records.xy is None:
         link, position, node = _named_places(table, network, reading)
@@ -47,7 +49,7 @@ def read_valves(
             [f"{a}@{b}" if a and b else a or b for a, b in zip(*map(table.text, ["link", "node"]), strict=True)],
         )
     else:
-        ids = _point_ids(table, reading)
+        ids = own_ids(table, "valve", reading)
         link, position, node, placed, strays = _snapped_places(records, ids, network, tolerance, reading)
     closed = table.flags("status", False, _CLOSED, _OPEN, plain=False)
     closed |= table.flags("normally_closed", False) | ~table.flags("normally_open", True)
@@ -85,18 +87,6 @@ def _ids(table: Table, defaults: list[str]) -> np.ndarray:
     return np.array([cell or other for cell, other in zip(table.text("valve"), defaults, strict=True)], object)
 
 
-def _point_ids(table: Table, reading: Reading) -> np.ndarray:
-    """A layer's own IDs; feature numbers tell apart those that are missing or shared."""
-    names = table.text("valve")
-    uses = Counter(names)
-    unclear = [not name or uses[name] > 1 for name in names]
-    if any(unclear):
-        message = f"An ID is missing or shared for {count(sum(unclear), 'valve')}, named by number instead."
-        reading.note(message, "Give each its own ID in a column 'valve'.", file=table.file)
-    numbered = [f"{name or 'valve'}#{line}" for name, line in zip(names, table.lines, strict=True)]
-    return np.where(unclear, np.array(numbered, object), np.array(names, object))
-
-
 def _named_places(table: Table, network: Network, reading: Reading) -> tuple[np.ndarray, ...]:
     link = Lookup(network.link_ids, "link").column(table, "link", reading)
     node = Lookup(network.node_ids, "node").column(table, "node", reading)
@@ -131,14 +121,16 @@ def _snapped_places(
     placed = found.distance <= limit
     if not placed.any():
         raise snapper.far_away(xy, "valves", table.file)
+    unit = "m" if network.plane else "map units"
+    about = "" if network.plane else f" (about {readable(limit * snapper.scale)} m)"
     reading.note(
-        f"{placed.sum():,} of {count(len(xy), 'valve')} snapped within {readable(limit)} map units "
-        f"(about {readable(limit * snapper.scale)} m); the farthest moved {readable(found.distance[placed].max())}.",
+        f"{placed.sum():,} of {count(len(xy), 'valve')} snapped within {readable(limit)} {unit}{about}; "
+        f"the farthest moved {readable(found.distance[placed].max())}.",
         file=table.file,
     )
     strays = [Stray(ids[row], xy[row, 0], xy[row, 1], found.distance[row]) for row in np.flatnonzero(~placed)]
     for row, stray in zip(np.flatnonzero(~placed), strays, strict=True):
-        where = f"lies {readable(stray.distance)} map units from the nearest link"
+        where = f"lies {readable(stray.distance)} {unit} from the nearest link"
         message = f"Valve {stray.id} did not snap and is left out: it "
         message += f"{where if np.isfinite(stray.distance) else 'has no usable coordinates'}."
         reading.findings.append(table.finding(row, message, "Move it, or raise --snap-tolerance."))

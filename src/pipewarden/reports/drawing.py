@@ -33,13 +33,14 @@ def draw(study: Study, *, as_given: bool = False) -> Drawing:
     along = lines.point(valves.link.clip(0), np.select([position == 0, position == 1], [inset, 1 - inset], position))
     isolation = study.isolation
     stretch = (1, 1) if as_given else plane_scale(study.network)
+    kind = np.select([network.is_pipe, network.link_kind == LinkKind.PUMP], [0, 1], 2)
     return Drawing(
         line_xy=parts.xy * stretch,
         line_start=parts.start,
-        line_link=link,
+        line_link=network.link_pipe[link],
         line_segment=np.pad(layout.piece_segment, (0, len(whole)), constant_values=-1),
-        link_ids=network.link_ids.tolist(),
-        link_kind=np.select([network.is_pipe, network.link_kind == LinkKind.PUMP], [0, 1], 2),
+        link_ids=network.pipe_ids.tolist(),
+        link_kind=kind[np.unique(network.link_pipe, return_index=True)[1]],
         node_xy=network.node_xy * stretch,
         node_ids=network.node_ids.tolist(),
         node_kind=network.node_kind,

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,11 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Pat
     if np.isnan(study.network.node_xy).all():
         raise OutputError("The model has no coordinates to write a GeoPackage with. Leave out --geopackage.")
     drawing = draw(study, as_given=True)
+    if plane := study.network.plane:
+        back = plane.back
+        drawing = replace(
+            drawing, line_xy=back(drawing.line_xy), node_xy=back(drawing.node_xy), valve_xy=back(drawing.valve_xy)
+        )
     line = np.repeat(np.arange(len(drawing.line_link)), np.diff(drawing.line_start))
     known = np.bincount(line, np.isnan(drawing.line_xy[:, 0])) == 0
     lines = shapely.linestrings(np.nan_to_num(drawing.line_xy), indices=line)
@@ -49,10 +55,13 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Pat
     }
     for name, table in {**plain, **tables}.items():
         kind = next((column for column in (table.columns[0], "node") if column in shapes and column in table), None)
-        if kind is None or table.empty:
+        if table.empty or (kind is None and name != "gaps"):
             continue
-        ids, geometry, shape = shapes[kind]
-        rows = pd.Index(ids, dtype=object).get_indexer(table[kind].to_numpy(object))
+        if kind is None:
+            geometry, shape, rows = points(table[["x", "y"]].to_numpy(float)), "Point", np.arange(len(table))
+        else:
+            ids, geometry, shape = shapes[kind]
+            rows = pd.Index(ids, dtype=object).get_indexer(table[kind].to_numpy(object))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a model need not have a coordinate system
             try:

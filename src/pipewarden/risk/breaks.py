@@ -57,13 +57,14 @@ def break_rates(study: Study) -> BreakRates:
             f"exp({model['growth_per_year']:g} × age) "
             f"times per mile and year (Walski and Pelliccia), at its age in {year}."
         )
-    if unknown := np.count_nonzero(pipe & ~given & ~dated):
-        which = "all" if unknown == pipe.sum() else f"{unknown:,} of"
+    if unknown := len(np.unique(study.network.link_pipe[pipe & ~given & ~dated])):
+        which = "all" if unknown == study.network.pipe_count else f"{unknown:,} of"
         study.assumptions.append(
-            f"An age of {model['assumed_age_years']:g} years is assumed for {which} {count(pipe.sum(), 'pipe')}, "
+            f"An age of {model['assumed_age_years']:g} years is assumed for {which} "
+            f"{count(study.network.pipe_count, 'pipe')}, "
             "for want of an install year or a break rate. Give them with --assets."
         )
-    if future := np.count_nonzero(pipe & ~given & (assets.install_year > year)):
+    if future := len(np.unique(study.network.link_pipe[pipe & ~given & (assets.install_year > year)])):
         study.warnings.append(f"The install year is after {year} for {count(future, 'pipe')}, taken as new.")
     return BreakRates(
         np.where(given & pipe, assets.break_rate_per_km_year, rate_at_age(study, age)),

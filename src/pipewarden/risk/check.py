@@ -1,6 +1,6 @@
 """What would make results mislead, found before any analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
@@ -8,21 +8,27 @@ import pandas as pd
 from pipewarden.errors import Finding, count, some
 from pipewarden.hydraulics.problem import Mode
 from pipewarden.network.model import LinkKind
-from pipewarden.network.system import System
+from pipewarden.network.system import Gap, System
 from pipewarden.network.valves import Valves
 from pipewarden.options import Compute, Conditions
+from pipewarden.risk.segments import pipes_in_segments
 from pipewarden.risk.study import Result, Study
 
 _SHUT_COEFFICIENT = 1e7
+_GAP_COUNTS = {"gaps_joined": "joined", "gaps_open": "gap", "islands": "island"}
 _LARGE_SEGMENT = 50  # pipes, if that is also ten times the median
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Check(Result):
-    """`findings` has a row for each warning and note: severity, file, line, message and mend."""
+    """`findings` has a row for each warning and note: severity, file, line, message and mend.
+
+    For a network from GIS, `gaps` lists where pipes were joined across a gap, or left apart.
+    """
 
     command = "check"
     findings: pd.DataFrame
+    gaps: pd.DataFrame | None = None
 
 
 def check(system: System, *, conditions: Conditions | None = None) -> Check:
@@ -31,8 +37,9 @@ def check(system: System, *, conditions: Conditions | None = None) -> Check:
     absent = Valves.on_links(none.astype(object), none, none.astype(float)) if system.valves is None else None
     study = Study(system, conditions, Compute(engine="epanet"), absent)
     network, model = system.network, system.inputs.get("model", "")
-    found = [*_model(study), *(_valves(study) if system.valves is not None else ())]
-    _ = study.supply
+    found = _model(study) if network.has_hydraulics else []
+    found += _valves(study) if system.valves is not None else []
+    _ = study.supply if network.has_hydraulics else (study.graph, study.customers)
     if system.valves is None:
         found.append(Finding("No valves are given, so none were checked.", "Name them with --valves.", severity="note"))
     found += [Finding(warning, file=model) for warning in study.warnings]
@@ -41,13 +48,19 @@ def check(system: System, *, conditions: Conditions | None = None) -> Check:
     table = pd.DataFrame(map(vars, rows), columns=["severity", "file", "line", "message", "mend"])
     summary = {
         "nodes": network.node_count,
-        "links": network.link_count,
+        "links": len(network.pipe_ids),
         "sources": int(network.is_store.sum()),
         "valves": len(study.valves),
         "segments": study.layout.count,
         "unsnapped_valves": [stray.id for stray in system.strays],
     }
-    return Check(findings=table.astype({"line": "Int64"}), **study.conclusion(summary))
+    gaps = None
+    if network.plane:
+        gaps = pd.DataFrame(map(vars, system.gaps), columns=[entry.name for entry in fields(Gap)])
+        gaps[["x", "y"]] = network.plane.back(gaps[["x", "y"]].to_numpy(float))
+        gaps = gaps.astype({"distance_m": float}).sort_values("kind", kind="stable", ignore_index=True)
+        summary |= {name: int((gaps["kind"] == kind).sum()) for name, kind in _GAP_COUNTS.items()}
+    return Check(findings=table.astype({"line": "Int64"}), gaps=gaps, **study.conclusion(summary))
 
 
 def _model(study: Study) -> list[Finding]:
@@ -74,7 +87,7 @@ def _model(study: Study) -> list[Finding]:
 def _valves(study: Study) -> list[Finding]:
     layout, network, file = study.layout, study.network, study.system.inputs.get("valves", "")
     found = []
-    pipes = layout.segment_links.total(network.is_pipe)
+    pipes = pipes_in_segments(study)
     typical = float(np.median(pipes)) if layout.count > 10 else 0
     large = np.flatnonzero(pipes > max(_LARGE_SEGMENT, 10 * typical))
     if len(large):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
+from pipewarden.ragged import Ragged
 from pipewarden.risk.study import Result, Study, joined_names
 
 
@@ -41,7 +42,7 @@ def segment_summary(study: Study, table: pd.DataFrame) -> dict[str, int]:
         "segments": len(table),
         "critical_segments": int(table["is_critical"].sum()),
         "valves": len(study.valves),
-        "pipes": int(study.network.is_pipe.sum()),
+        "pipes": study.network.pipe_count,
     }
 
 
@@ -51,16 +52,22 @@ def own_totals(study: Study, node_values: np.ndarray) -> np.ndarray:
     return np.bincount(segment[segment >= 0], node_values[segment >= 0], study.layout.count).astype(float)
 
 
+def demand_or_zero(study: Study) -> np.ndarray:
+    return np.zeros(study.network.node_count) if study.demand_lps is None else study.demand_lps
+
+
+def pipes_in_segments(study: Study) -> np.ndarray:
+    layout, network = study.layout, study.network
+    pipe = np.where(network.is_pipe, network.link_pipe, -1)[layout.piece_link]
+    return Ragged.from_pairs(layout.piece_segment, pipe, layout.count).sizes
+
+
 def segment_table(study: Study) -> pd.DataFrame:
-    layout, network, isolation, wanted = (
-        study.layout,
-        study.network,
-        study.isolation,
-        study.snapshot.wanted_lps,
-    )
+    layout, network, isolation = study.layout, study.network, study.isolation
+    wanted = demand_or_zero(study)
     critical = study.system.customers.by_node(network.node_count, critical_only=True)
     together = study.segment_outages()
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "segment": layout.ids,
             "is_critical": isolation.nodes_cut_off > 0,
@@ -69,7 +76,7 @@ def segment_table(study: Study) -> pd.DataFrame:
             "isolated_critical_customers": isolation.totals(critical).round().astype(int),
             "nodes_cut_off": isolation.nodes_cut_off,
             "demand_lps": own_totals(study, wanted),
-            "pipes": layout.segment_links.total(network.is_pipe).astype(int),
+            "pipes": pipes_in_segments(study),
             "length_m": np.bincount(layout.piece_segment, layout.piece_length_m, layout.count).astype(float),
             "has_source": own_totals(study, network.is_store) > 0,
             "valve_count": layout.boundary_valves.sizes,
@@ -77,21 +84,25 @@ def segment_table(study: Study) -> pd.DataFrame:
             "also_shut": joined_names(together.where(together.items != together.rows), layout.ids),
         }
     )
+    return table if network.has_hydraulics else table.assign(isolated_demand_lps=np.nan, demand_lps=np.nan)
 
 
 def member_table(study: Study) -> pd.DataFrame:
     """A link that valves split has a row for each segment that it lies in. A valve is in none."""
     layout, network = study.layout, study.network
-    nodes, links = np.flatnonzero(layout.node_segment >= 0), layout.segment_links
+    nodes, pipe = np.flatnonzero(layout.node_segment >= 0), network.link_pipe[layout.piece_link]
+    links = Ragged.from_pairs(layout.piece_segment, pipe, layout.count)
     pair = np.searchsorted(
-        links.rows * network.link_count + links.items,
-        layout.piece_segment * network.link_count + layout.piece_link,
+        links.rows * network.link_count + links.items, layout.piece_segment * network.link_count + pipe
     )
-    share = np.bincount(pair, layout.piece_to - layout.piece_from, len(links.items))
+    share = layout.piece_to - layout.piece_from
+    if not network.has_hydraulics:
+        share = layout.piece_length_m / np.bincount(network.link_pipe, network.length_m)[pipe]
+    share = np.bincount(pair, share, len(links.items))
     return pd.DataFrame(
         {
             "type": ["node"] * len(nodes) + ["link"] * len(links.items),
-            "id": np.concatenate([network.node_ids[nodes], network.link_ids[links.items]]),
+            "id": np.concatenate([network.node_ids[nodes], network.pipe_ids[links.items]]),
             "segment": layout.ids[np.concatenate([layout.node_segment[nodes], links.rows])],
             "share": np.concatenate([np.ones(len(nodes)), share]),
         }

@@ -14,7 +14,7 @@ from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
 from pipewarden.risk.segments import own_totals
 from pipewarden.risk.study import Result, Study, duration_seconds
-from pipewarden.topology.shutoff import Plan, plan_shutoff
+from pipewarden.topology.shutoff import Plan, PlannedValve, plan_shutoff
 
 Names = str | Iterable[str]
 SHUT, CUT_OFF, PARTLY, NEIGHBOUR, LOW = "shut", "cut off", "partly cut off", "neighbour", "low pressure"
@@ -77,8 +77,10 @@ def indices_of(wanted: Names, ids: np.ndarray, noun: str, file: str) -> list[int
 
 def plan_in(study: Study, pipes: Names, segments: Names, failed_valves: Names, duration: str | None) -> Shutoff:
     layout, network, valves, inputs = study.layout, study.network, study.valves, study.system.inputs
-    links = indices_of(pipes, network.link_ids, "pipe", inputs.get("model", ""))
-    start = [segment for link in links for segment in layout.link_segments[link].tolist()]
+    named = indices_of(pipes, network.pipe_ids, "pipe", inputs.get("model", ""))
+    links = Ragged.groups(network.link_pipe, len(network.pipe_ids)).take(np.array(named, np.int64))
+    parts = dict(zip(network.pipe_ids[named], links.through(layout.link_segments).distinct().tolist(), strict=True))
+    start = [segment for own in parts.values() for segment in own]
     start += indices_of(segments, layout.ids, "segment", "")
     if not start:
         raise InputError("Nothing is named to be shut off.", "Give a pipe with --pipe.")
@@ -86,25 +88,25 @@ def plan_in(study: Study, pipes: Names, segments: Names, failed_valves: Names, d
     failed[indices_of(failed_valves, valves.ids, "valve", inputs.get("valves", ""))] = True
     plan = plan_shutoff(study.graph, start, failed)
     outage = Ragged.of([list(plan.shut)])
-    outcome = study.supply.evaluate(outage, "Solving the outage", by_node=True)
-    customers, sources = _customers(study, plan, outcome), _warn(study, plan, links, failed)
+    outcome = study.supply.evaluate(outage, "Solving the outage", by_node=True) if network.has_hydraulics else None
+    customers, sources = _customers(study, plan, outcome), _warn(study, plan, parts, failed)
     dry = customers["effect"] != LOW
     summary: dict[str, Any] = {
-        "pipes": network.link_ids[links].tolist(),
+        "pipes": list(parts),
         "close_valves": valves.ids[plan.to_close].tolist(),
         "shut_sources": sources,
         "shut_segments": layout.ids[list(plan.shut)].tolist(),
         "isolated_segments": layout.ids[list(plan.cut_off)].tolist(),
         "neighbouring_segments": layout.ids[plan.neighbours].tolist(),
-        "isolated_demand_lps": outcome.isolated_demand_lps[0],
-        "supplied_lps": outcome.supplied_lps[0],
-        "shortage_lps": outcome.shortage_lps[0],
+        "isolated_demand_lps": outcome.isolated_demand_lps[0] if outcome else np.nan,
+        "supplied_lps": outcome.supplied_lps[0] if outcome else np.nan,
+        "shortage_lps": outcome.shortage_lps[0] if outcome else np.nan,
         "isolated_customers": int(customers["count"][dry].sum()),
-        "low_pressure_customers": outcome.low_pressure_customers[0],
+        "low_pressure_customers": outcome.low_pressure_customers[0] if outcome else np.nan,
         "critical_customers": [
             name or key for name, key in customers.loc[customers["critical"], ["name", "customer"]].to_numpy()
         ],
-        "status": outcome.status[0],
+        "status": outcome.status[0] if outcome else "ok",
     }
     if duration is not None:
         lasting = study.lasting(outage, duration)
@@ -119,16 +121,16 @@ def plan_in(study: Study, pipes: Names, segments: Names, failed_valves: Names, d
     )
 
 
-def _warn(study: Study, plan: Plan, links: list[int], failed: np.ndarray) -> list[str]:
+def _warn(study: Study, plan: Plan, pipe_segments: dict[str, list[int]], failed: np.ndarray) -> list[str]:
     """Says what a crew must know, and returns the sources to shut."""
     layout, network = study.layout, study.network
     sources = network.node_ids[network.is_store & np.isin(layout.node_segment, list(plan.shut))].tolist()
     if sources:
         study.warnings.append(f"Valves alone will not do: the shut area holds {some(sources)}, which must be shut too.")
-    for link in links:
-        if len(parts := layout.link_segments[link]) > 1:
+    for pipe, parts in pipe_segments.items():
+        if len(parts) > 1:
             study.warnings.append(
-                f"{network.link_ids[link]} is or carries a valve, so both sides are shut ({some(layout.ids[parts])}). "
+                f"{pipe} is or carries a valve, so both sides are shut ({some(layout.ids[parts])}). "
                 "If the break lies on one side, name that with --segment."
             )
     failed = failed.copy()
@@ -141,6 +143,10 @@ def _warn(study: Study, plan: Plan, links: list[int], failed: np.ndarray) -> lis
     return sources
 
 
+def _role(study: Study, entry: PlannedValve) -> str:
+    return entry.role.value if study.network.has_hydraulics else entry.role.value.replace("water", "supply")
+
+
 def _valves(study: Study, plan: Plan) -> pd.DataFrame:
     network, valves, names, closing = study.network, study.valves, study.layout.ids, set(plan.to_close)
     rows = []
@@ -149,7 +155,7 @@ def _valves(study: Study, plan: Plan) -> pd.DataFrame:
         node = network.start[link] if position == 0 else network.end[link] if position == 1 else node
         place = network.link_ids[link] if link >= 0 else "", network.node_ids[node] if node >= 0 else ""
         sides = names[entry.segment], ";".join(names[entry.beyond])
-        rows.append((valves.ids[entry.valve], entry.valve in closing, entry.role.value, *place, *sides))
+        rows.append((valves.ids[entry.valve], entry.valve in closing, _role(study, entry), *place, *sides))
     return pd.DataFrame(rows, columns=["valve", "close", "role", "link", "node", "segment", "beyond"])
 
 
@@ -162,24 +168,27 @@ def _segments(study: Study, plan: Plan) -> pd.DataFrame:
         {
             "segment": study.layout.ids[rows],
             "role": list(roles.values()),
-            "demand_lps": own_totals(study, study.snapshot.wanted_lps)[rows],
+            "demand_lps": np.nan if study.demand_lps is None else own_totals(study, study.demand_lps)[rows],
             "customers": own_totals(study, study.customers)[rows].round().astype(int),
         }
     )
 
 
-def _customers(study: Study, plan: Plan, outcome: Outcomes) -> pd.DataFrame:
-    assert outcome.missing_lps is not None
-    customers, wanted = study.system.customers, study.snapshot.wanted_lps
-    share = 1 - np.divide(outcome.missing_lps.toarray()[0], wanted, out=np.zeros(len(wanted)), where=wanted > 0)
-    dry = np.zeros(len(wanted), bool)
+def _customers(study: Study, plan: Plan, outcome: Outcomes | None) -> pd.DataFrame:
+    customers, size = study.system.customers, study.network.node_count
+    share, low, dry = np.ones(size), np.zeros(size, bool), np.zeros(size, bool)
     dry[study.graph.cell_nodes.take(plan.lost_cells).items] = True
+    if outcome:
+        assert outcome.missing_lps is not None
+        wanted = study.snapshot.wanted_lps
+        share -= np.divide(outcome.missing_lps.toarray()[0], wanted, out=np.zeros(size), where=wanted > 0)
+        low = (share < 1 - SHORT_SHARE) & ~study.supply.always_short
     share[dry] = 0
-    low = (share < 1 - SHORT_SHARE) & ~study.supply.always_short
     effect = np.select([dry & np.isin(study.layout.node_segment, [*plan.shut, -1]), dry, low], [0, 1, 2], 3)
     rows = np.flatnonzero(effect[customers.node] < 3)
     rows = rows[np.lexsort((effect[customers.node[rows]], ~customers.critical[rows]))]
     nodes = customers.node[rows]
+    pressure_m = study.delivery.pressure_m(nodes, share[nodes]) if outcome else np.nan
     return pd.DataFrame(
         {
             "customer": customers.ids[rows],
@@ -189,7 +198,7 @@ def _customers(study: Study, plan: Plan, outcome: Outcomes) -> pd.DataFrame:
             "critical": customers.critical[rows],
             "effect": np.array([SHUT, CUT_OFF, LOW], object)[effect[nodes]],
             "delivered_share": share[nodes],
-            "pressure_m": np.where(share[nodes] > 0, study.delivery.pressure_m(nodes, share[nodes]), np.nan),
+            "pressure_m": np.where(share[nodes] > 0, pressure_m, np.nan),
         }
     )
 
@@ -200,7 +209,7 @@ def _tree(study: Study, plan: Plan) -> pd.DataFrame:
     below: dict[tuple[str, str], list[tuple[str, str, str]]] = {}
     for entry in plan.valves:
         below.setdefault(("segment", segment_ids[entry.segment]), []).append(
-            ("valve", valve_ids[entry.valve], entry.role.value)
+            ("valve", valve_ids[entry.valve], _role(study, entry))
         )
     for segment, valve in plan.shut.items():
         below.setdefault(("valve", valve_ids[valve]) if valve >= 0 else ("", ""), []).append(

@@ -49,9 +49,13 @@ class Builder:
         values = self.shown(rows, column)
         return values if column.endswith("pressure_m") else np.maximum(values, 0)
 
+    def _has(self, rows: pd.DataFrame, column: str) -> bool:
+        """Flows and pressures are empty for a network without hydraulics."""
+        return column in rows and (self.study.network.has_hydraulics or not column.endswith(("_lps", "pressure_m")))
+
     def table(self, title: str, rows: pd.DataFrame, columns: str, kind: Kind | None = None, note: str = "") -> Table:
         """Of the named columns, those that `rows` has; and its status, if any is not ok."""
-        names = [name for name in columns.split() if name in rows]
+        names = [name for name in columns.split() if self._has(rows, name)]
         names += ["status"] if "status" in rows and (rows["status"] != "ok").any() else []
         cells = {
             self.heading(name): self.shown(rows, name) if self.label(name)[1] else rows[name].to_numpy()
@@ -76,7 +80,7 @@ class Builder:
         self, rows: pd.DataFrame, kind: Kind, columns: str, prefix: str = "", high_is_bad: bool = True
     ) -> list[Layer]:
         layers = []
-        for column in (name for name in columns.split() if name in rows):
+        for column in (name for name in columns.split() if self._has(rows, name)):
             words, unit, _ = self.label(column)
             title = f"{prefix} {words[:1].lower()}{words[1:]}" if prefix else words
             layers.append(Layer(title, kind, self.spread(rows, kind, self.amounts(rows, column)), unit, high_is_bad))
@@ -95,6 +99,9 @@ class Builder:
 
     def demand(self) -> Figure:
         summary = self.result.summary
+        if not self.study.network.has_hydraulics:
+            note = "one at each dead end" if self.study.system.customers.assumed else ""
+            return Figure("Customers", f"{self.study.system.customers.count.sum():,.0f}", note)
         deficit = summary.get("undamaged_deficit_lps", 0)
         note = f"{self.say(deficit)} of it unmet with nothing shut" if deficit > 1e-5 * summary["demand_lps"] else ""
         return Figure(f"Demand at {summary['at']}", self.say(summary["demand_lps"]), note)
@@ -108,7 +115,7 @@ class Builder:
         unsnapped = np.array([(stray.x, stray.y) for stray in strays]).reshape(-1, 2)
         return Page(
             title=f"{title}: {network.name}",
-            subtitle=f"{count(network.is_pipe.sum(), 'pipe')}, {count(len(system.valves or ()), 'isolation valve')}",
+            subtitle=f"{count(network.pipe_count, 'pipe')}, {count(len(system.valves or ()), 'isolation valve')}",
             figures=[*figures, *self._verification()],
             warnings=result.warnings,
             drawing=self.drawing,

@@ -9,20 +9,19 @@ from pipewarden.risk.shutoff import CUT_OFF, LOW, NEIGHBOUR, PARTLY, SHUT, Shuto
 
 def page(result: Shutoff) -> Page:
     build, summary, customers = Builder(result), result.summary, result.customers
+    water = result._study.network.has_hydraulics
     figures = [
         Figure("Valves to close", str(len(result.close_valves)), some(result.close_valves, 12)),
         Figure(
-            "Customers without water",
+            f"Customers without {'water' if water else 'supply'}",
             f"{summary['isolated_customers']:,}",
             f"{count(len(summary['shut_segments']), 'segment')} shut, {len(summary['isolated_segments']):,} cut off",
         ),
-        Figure("Customers at low pressure", readable(summary["low_pressure_customers"])),
-        Figure(
-            "Shortage",
-            build.say(summary["shortage_lps"]),
-            f"of {build.say(summary['demand_lps'])} wanted at {summary['at']}",
-        ),
     ]
+    if water:
+        wanted = f"of {build.say(summary['demand_lps'])} wanted at {summary['at']}"
+        figures.append(Figure("Customers at low pressure", readable(summary["low_pressure_customers"])))
+        figures.append(Figure("Shortage", build.say(summary["shortage_lps"]), wanted))
     if critical := summary["critical_customers"]:
         figures.append(Figure("Critical customers affected", str(len(critical)), some(critical)))
     if "unserved_m3" in summary:
@@ -57,7 +56,7 @@ def page(result: Shutoff) -> Page:
             build.table(
                 "Customers to notify",
                 customers,
-                "node name count critical effect delivered_share pressure_m customer",
+                f"node name count critical effect {'delivered_share pressure_m' if water else ''} customer",
                 "node",
             ),
             build.table("Segments", result.segments, "segment role demand_lps customers", "segment"),

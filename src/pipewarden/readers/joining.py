@@ -1,0 +1,160 @@
+"""Lines drawn in a GIS, joined into a network."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from pipewarden.network.geometry import Lines
+from pipewarden.network.model import NO_HYDRAULICS, LinkKind, Network, NodeKind, components
+from pipewarden.network.splitting import numbered_nodes, split
+from pipewarden.network.system import Gap
+from pipewarden.network.units import Units
+from pipewarden.ragged import Ragged, spans
+
+TOUCHING_M = 0.001
+NEAR_MISS_M = 2.0
+JOINED, GAP, ISLAND = "joined", "gap", "island"
+
+
+def join(
+    lines: Lines, ids: np.ndarray, diameter_m: np.ndarray, tolerance: float
+) -> tuple[Network, np.ndarray, list[Gap]]:
+    """Joins ends to ends and to the sides of other lines. Lines that only cross stay apart.
+
+    Returns the network, the line that each link comes from, and the joins that closed a gap.
+    """
+    size, tolerance = len(ids), max(tolerance, TOUCHING_M)
+    ends = lines.xy[np.concatenate([lines.start[:-1], lines.start[1:] - 1])]
+    points, line_of_end = shapely.points(ends), np.tile(np.arange(size), 2)
+    first, second = shapely.STRtree(points).query(points, "dwithin", tolerance)
+    node = components(len(ends), first, second)
+    by_place = np.lexsort((ends[:, 1], ends[:, 0], node))
+    leader = by_place[np.unique(node[by_place], return_index=True)[1]]
+    moved = np.hypot(*(ends - ends[leader[node]]).T)
+    gaps = [
+        Gap(JOINED, ids[line_of_end[end]], ids[line_of_end[leader[node[end]]]], moved[end], *ends[end])
+        for end in np.flatnonzero((moved > TOUCHING_M) & (line_of_end != line_of_end[leader[node]]))
+    ]
+    bends = np.diff(lines.start) - 2
+    network = Network(
+        name="",
+        units=Units(),
+        node_ids=numbered_nodes(0, len(leader)),
+        node_kind=np.full(len(leader), NodeKind.JUNCTION),
+        elevation_m=np.zeros(len(leader)),
+        node_xy=ends[leader],
+        link_ids=ids,
+        link_kind=np.full(size, LinkKind.PIPE),
+        start=node[:size],
+        end=node[size:],
+        length_m=lines.length,
+        diameter_m=diameter_m,
+        always_closed=np.zeros(size, bool),
+        bend_link=np.repeat(np.arange(size), bends),
+        bend_xy=lines.xy[spans(lines.start[:-1] + 1, bends)],
+        hydraulics=NO_HYDRAULICS,
+    )
+
+    end, line, along, distance = _tees(lines, points, node, tolerance)
+    gaps += [
+        Gap(JOINED, ids[line_of_end[end[row]]], ids[line[row]], distance[row], *ends[end[row]])
+        for row in np.flatnonzero(distance > TOUCHING_M)
+    ]
+    cut = split(network, line, along / lines.length[line])
+    return _merged(cut.network, cut.node, node[end]), cut.parent, gaps
+
+
+def _tees(lines: Lines, ends: np.ndarray, node: np.ndarray, tolerance: float) -> tuple[np.ndarray, ...]:
+    """Each end that meets the side of a line: the end, the line, how far along it, and how far off."""
+    legs = lines.legs
+    shapes = shapely.linestrings(np.stack([legs.first, legs.last], axis=1))
+    end, leg = shapely.STRtree(shapes).query(ends, "dwithin", tolerance)
+    line, size = legs.line[leg], len(lines.length)
+    along = legs.run[leg] + shapely.line_locate_point(shapes[leg], ends[end])
+    distance = shapely.distance(shapes[leg], ends[end])
+    reach = 4 * tolerance  # this close to an end at the same node, the line is merely leaving that node
+    own = (node[line] == node[end]) & (along <= reach)
+    own |= (node[size + line] == node[end]) & (lines.length[line] - along <= reach)
+    rows = np.flatnonzero(~own)
+    rows = rows[np.argsort(distance[rows], kind="stable")]
+    rows = rows[np.unique(node[end[rows]] * size + line[rows], return_index=True)[1]]
+    return end[rows], line[rows], along[rows], distance[rows]
+
+
+def _merged(network: Network, kept: np.ndarray, dropped: np.ndarray) -> Network:
+    """Each pair of nodes as one, in the place of the first."""
+    label = components(network.node_count, kept, dropped)
+    size = int(label.max()) + 1
+    xy = np.empty((size, 2))
+    xy[label] = network.node_xy
+    xy[label[kept]] = network.node_xy[kept]
+    return replace(
+        network,
+        node_ids=numbered_nodes(0, size),
+        node_kind=np.full(size, NodeKind.JUNCTION),
+        elevation_m=np.zeros(size),
+        node_xy=xy,
+        start=label[network.start],
+        end=label[network.end],
+    )
+
+
+def dead_ends(network: Network) -> np.ndarray:
+    degree = np.bincount(np.concatenate([network.start, network.end]), minlength=network.node_count)
+    return np.flatnonzero((degree == 1) & ~network.is_store)
+
+
+def _shapes(network: Network) -> np.ndarray:
+    lines = Lines.of(network)
+    return shapely.linestrings(lines.xy, indices=lines.line_of_point)
+
+
+def near_misses(network: Network, reach_m: float) -> list[Gap]:
+    """Dead ends that stop just short of a pipe, unless pipes already join the two close by."""
+    from scipy.sparse.csgraph import dijkstra
+
+    shapes, nodes = _shapes(network), dead_ends(network)
+    points, own = shapely.points(network.node_xy[nodes]), network.links_at.take(nodes).items
+    row, link = shapely.STRtree(shapes).query(points, "dwithin", reach_m)
+    row, link = row[link != own[row]], link[link != own[row]]
+    distance, roads = shapely.distance(points[row], shapes[link]), network.lengths_between()
+    gaps, seen = [], set()
+    for index, pairs in enumerate(Ragged.groups(row, len(nodes))):
+        if not len(pairs):
+            continue
+        close = np.isfinite(dijkstra(roads, directed=False, indices=nodes[index], limit=5 * reach_m))
+        pairs = pairs[~close[network.start[link[pairs]]] & ~close[network.end[link[pairs]]]]
+        if len(pairs):
+            pair = pairs[np.argmin(distance[pairs])]
+            if (both := frozenset((own[index], link[pair]))) not in seen:
+                seen.add(both)
+                names = network.link_ids[own[index]], network.link_ids[link[pair]]
+                gaps.append(Gap(GAP, *names, distance[pair], *network.node_xy[nodes[index]]))
+    return gaps
+
+
+def islands(network: Network) -> list[Gap]:
+    """Each group of pipes that is joined to no source, at the place where it comes nearest to one that is."""
+    part = components(network.node_count, network.start, network.end)
+    fed = np.isin(part[network.start], part[network.is_store])
+    if fed.all():
+        return []
+    shapes, on, off = _shapes(network), np.flatnonzero(fed), np.flatnonzero(~fed)
+    (asked, hit), distance = shapely.STRtree(shapes[on]).query_nearest(
+        shapes[off], all_matches=False, return_distance=True
+    )
+    rows = np.argsort(distance, kind="stable")
+    rows = rows[np.unique(part[network.start[off[asked[rows]]]], return_index=True)[1]]
+    link, other, ids = off[asked[rows]], on[hit[rows]], network.link_ids
+    xy = shapely.get_coordinates(shapely.shortest_line(shapes[link], shapes[other]))[::2]
+    return [
+        Gap(ISLAND, ids[a], ids[b], far, *at) for a, b, far, at in zip(link, other, distance[rows], xy, strict=True)
+    ]
+
+
+def crossings(network: Network) -> list[tuple[str, str]]:
+    """The pipes that cross without a joint."""
+    shapes, ids = _shapes(network), network.link_ids
+    first, second = shapely.STRtree(shapes).query(shapes, "crosses")
+    return [(ids[a], ids[b]) for a, b in zip(first, second, strict=True) if a < b]
