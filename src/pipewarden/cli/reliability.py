@@ -1,6 +1,7 @@
 """The commands about failing valves and pipes."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -18,10 +19,10 @@ By = Annotated[
 ]
 
 
-def _show_two_tables(page: "Page") -> None:
+def _show(page: "Page", tables: int = 2, rows: int | None = terminal.ROWS) -> None:
     terminal.show_heading(page)
-    terminal.show_table(page.tables[0])
-    terminal.show_table(page.tables[1])
+    for table in page.tables[:tables]:
+        terminal.show_table(table, rows)
     terminal.show_remarks("Assumptions", page.assumptions, "dim", None)
     terminal.show_remarks("Warnings", page.warnings, "yellow")
 
@@ -49,7 +50,7 @@ def valves(
         moment,
         work,
         output,
-        _show_two_tables,
+        _show,
         valve_failure=valve_failure,
         min_path_probability=min_path_probability,
         quick=quick,
@@ -73,14 +74,7 @@ def reliability(
 ) -> None:
     """Fail every pipe in turn, and find the fraction of demand that each node and the network still get."""
     options = {"method": method, "by": by, "chandapillai": chandapillai}
-    run_analysis("reliability", inputs, moment, work, output, _show_two_tables, **options)
-
-
-def _show_orders(page: "Page") -> None:
-    terminal.show_heading(page)
-    terminal.show_table(page.tables[0], None)
-    terminal.show_remarks("Assumptions", page.assumptions, "dim", None)
-    terminal.show_remarks("Warnings", page.warnings, "yellow")
+    run_analysis("reliability", inputs, moment, work, output, _show, **options)
 
 
 def tolerance(
@@ -116,7 +110,7 @@ def tolerance(
         moment,
         work,
         output,
-        _show_orders,
+        partial(_show, tables=1, rows=None),
         orders=orders,
         max_error=max_error,
         max_failures=max_failures,

@@ -270,7 +270,7 @@ class _Model:
 def _concluded(models: list[_Model], summary: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     """The first model's conclusion, with the remarks of all. One that does not hold for all names its model."""
     each = [model.study.conclusion(summary, **options) for model in models]
-    merged = each[0] | {"unsolved": sum(part["unsolved"] for part in each)}
+    merged: dict[str, Any] = each[0] | {"unsolved": sum(part["unsolved"] for part in each)}
     merged["summary"]["unsolved"] = merged["unsolved"]
     for kind in ("assumptions", "warnings"):
         remarks = [

@@ -1,6 +1,8 @@
 """Which isolation valves matter most, and what their failures add to the risk."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -75,7 +77,8 @@ def valves(
     demand = study.demand_lps
     weight, unit = (study.customers, "customers") if demand is None else (demand, "lps")
     quick = quick or demand is None
-    spread = _spreads(study, barriers, sets, quick)
+    followed = _spreads(study, barriers, sets)
+    spread = followed or Spreads.none()
     plain = np.array([sets.number(row) for row in study.segment_outages().tolist()], np.int64)
     needed = np.concatenate([np.arange(layout.count), plain, paths.held, paths.failed, spread.after])
     loss = _losses(study, sets, np.unique(needed), weight if quick else None)
@@ -106,12 +109,15 @@ def valves(
     parts = spread.probability * (loss[spread.after] - loss[spread.before])
     segments = _segment_table(study, spread, parts, loss, plain, breaks, unit)
     known = (segments["status"] == "ok").to_numpy()
-    if not known.all():
+    if not followed:
+        segments[[f"{name}_{unit}" for name in ("expected_shortage", "sampling_error", "expected_risk")]] = np.nan
+        segments["status"] = "spreads too widely"
+    elif not known.all():
         study.warnings.append(
             f"The total risk and the maintenance list leave out breaks in {count((~known).sum(), 'segment')} "
             f"({some(layout.ids[~known])}), whose expected shortage rests on an unsolved scenario."
         )
-    total = float(segments[f"expected_risk_{unit}"].sum())
+    total = float(segments[f"expected_risk_{unit}"].sum(min_count=1))
     risk = np.where(known[spread.origin], parts * breaks[spread.origin], 0)
     after = model["maintained_failure_probability"]
     chosen, removed = maintenance_order(barriers, spread, risk, after, maintain, study.compute)
@@ -211,24 +217,23 @@ def _paths(study: Study, barriers: Barriers, breaks: np.ndarray, floor: float, s
         ) from None
 
 
-def _spreads(study: Study, barriers: Barriers, sets: SegmentSets, quick: bool) -> Spreads:
+def _spreads(study: Study, barriers: Barriers, sets: SegmentSets) -> Spreads | None:
     """As finely as the size of the network and the failure probabilities allow."""
-    progress = partial(study.compute.report, "Following failing valves")
-    finest = 6 if barriers.segment_count <= 100 else 5 if barriers.segment_count <= 1000 else 4
-    for digits in range(finest - quick, 0, -1):
-        try:
-            found = spreads(barriers, 10.0**-digits, study.compute.seed, sets, _SPREAD_LIMIT, progress)
-        except TooMany:
-            continue
-        study.assumptions.append(
-            f"Expected shortages count every run of valve failures with a probability of {10.0**-digits:g} or more "
-            "after a break, and a random sample of the rarer ones."
-        )
-        return found
-    raise InputError(
-        "With valves this likely to fail, shut-offs spread over too much of the network to follow.",
-        "Lower --valve-failure, or check the columns operable and failure_probability of the valve table.",
+    size, progress = barriers.segment_count, partial(study.compute.report, "Following failing valves")
+    limit = min(800_000 + 800 * size, _SPREAD_LIMIT)
+    for digits in range(6 - bisect_left((100, 1000, 3000), size), 0, -1):
+        with suppress(TooMany):
+            found = spreads(barriers, 10.0**-digits, study.compute.seed, sets, limit, progress)
+            study.assumptions.append(
+                f"Expected shortages count every run of valve failures with a probability of {10.0**-digits:g} or "
+                "more after a break, and a random sample of the rarer ones."
+            )
+            return found
+    study.warnings.append(
+        "Failing valves spread shut-offs too widely to follow, so there are no expected shortages and no maintenance "
+        "list. Check the valves' failure probabilities, and look for segments with hundreds of valves."
     )
+    return None
 
 
 def _losses(study: Study, sets: SegmentSets, needed: np.ndarray, weight: np.ndarray | None) -> np.ndarray:

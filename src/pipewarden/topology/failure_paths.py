@@ -53,13 +53,14 @@ class Barriers:
         return self.segments.transposed(self.segment_count).tolist()
 
     @cached_property
-    def _stuck_around(self) -> list[list[int]]:
-        return self.segments.where(self.stuck[self.segments.rows]).transposed(self.segment_count).tolist()
+    def _stuck_around(self) -> dict[int, list[int]]:
+        around = self.segments.where(self.stuck[self.segments.rows]).transposed(self.segment_count)
+        return {segment: around[segment].tolist() for segment in np.flatnonzero(around.sizes).tolist()}
 
     def flooded(self, segments: Iterable[int], holding: int = -1) -> set[int]:
         """These segments and all that inoperable valves tie to them, were the barrier `holding` to hold."""
         reached = set(segments)
-        waiting = list(reached)
+        waiting = list(self._stuck_around.keys() & reached)
         while waiting:
             for barrier in self._stuck_around[waiting.pop()]:
                 if barrier != holding:
@@ -108,36 +109,34 @@ class Paths:
 def failure_paths(
     barriers: Barriers, break_probability: np.ndarray, floor: float, sets: SegmentSets, limit: int, progress: Progress
 ) -> Paths:
-    """Every path at least as likely as `floor`, or `TooMany` once they hold `limit` segments in all.
+    """Every path at least as likely as `floor` (> 0), or `TooMany` once they hold `limit` segments in all.
 
     Paths are grown from the break, so that their probability only falls and none above the floor is missed.
     """
     around, sides, failure = barriers.around, barriers.sides, barriers.failure.tolist()
-    stuck, any_stuck, number = barriers.stuck.tolist(), barriers.stuck.any(), sets.number
-    rows, chances = array("q"), array("d")
+    rows, chances, routes = array("q"), array("d"), list[Members]()
     for origin, first in enumerate(break_probability.tolist()):
         if origin % 256 == 0:
             progress(origin, barriers.segment_count)
         waiting: list[tuple[Members, int, int, float]] = [((origin,), origin, -1, first)] if first >= floor else []
         while waiting:
             path, end, previous, chance = waiting.pop()
-            shut = barriers.flooded(path) if any_stuck else set(path)
-            held = number(shut)
             for barrier in around[end]:
                 beyond = [side for side in sides[barrier] if side not in path]
                 if len(beyond) < len(sides[barrier]) - 1:
                     continue
-                longer = (*path, *beyond)
-                if (limit := limit - len(shut) - len(beyond)) < 0:
+                if (limit := limit - len(path) - len(beyond)) < 0:
                     raise TooMany
-                onward = chance * failure[barrier]
-                if onward >= floor and onward > 0:
-                    waiting += [(longer, side, len(chances), onward) for side in beyond]
-                before = number(barriers.flooded(path, barrier)) if stuck[barrier] else held
-                rows.extend((barrier, end, previous, before, number(barriers.flooded(longer) if any_stuck else longer)))
+                if (onward := chance * failure[barrier]) >= floor:
+                    waiting += [((*path, *beyond), side, len(chances), onward) for side in beyond]
+                rows.extend((barrier, end, previous))
                 chances.append(chance)
-    barrier_, end_, previous_, held_, failed_ = np.array(rows, np.int64).reshape(-1, 5).T
-    return Paths(barrier_, end_, previous_, held_, failed_, np.array(chances))
+                routes.append(path)
+    barrier_, end_, previous_ = np.array(rows, np.int64).reshape(-1, 3).T
+    steps = list(zip(routes, barrier_.tolist(), strict=True))
+    held = [sets.number(barriers.flooded(path, barrier)) for path, barrier in steps]
+    failed = [sets.number(barriers.flooded(path + sides[barrier])) for path, barrier in steps]
+    return Paths(barrier_, end_, previous_, np.array(held, np.int64), np.array(failed, np.int64), np.array(chances))
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +153,11 @@ class Spreads:
     probability: np.ndarray  # given the break, and scaled up to stand for the rows dropped by lot
     failed: Ragged  # the barriers that failed on the way, this row's included
     held: Ragged
+
+    @classmethod
+    def none(cls) -> "Spreads":
+        rows = np.zeros(0, np.int64)
+        return cls(rows, rows, rows, rows, np.zeros(0), Ragged.of([]), Ragged.of([]))
 
 
 def spreads(barriers: Barriers, floor: float, seed: int, sets: SegmentSets, limit: int, progress: Progress) -> Spreads:

@@ -16,7 +16,7 @@ _HEADINGS = {
     "lower": "Lower (%)",
     "upper": "Upper (%)",
     "fall": "Fall (%)",
-    "max_error": "Error from states left out (%)",
+    "max_error": "Max. error (%)",
     "mean_adf": "Mean ADF (%)",
     "failures": "Pipes out",
 }
@@ -80,13 +80,12 @@ def page(result: Tolerance) -> Page:
         for row in known[known["order"] == known["order"].max()].itertuples():
             figures.append(Figure(str(row.model), f"{row.estimate:.2%}", f"with {row.order} or more pipes out"))
     pipe_columns = "pipe adf hours_out_per_year diameter_mm"
+    alone = build.layers(result.pipes, "pipe", "adf", high_is_bad=False)
+    alone = alone if result.pipes["adf"].notna().mean() > 0.5 else []
     return build.page(
         "Damage tolerance",
         [*figures, work],
-        layers=[
-            *build.layers(result.pipes.dropna(subset="adf"), "pipe", "adf", high_is_bad=False),
-            *build.layers(result.pipes, "pipe", "hours_out_per_year"),
-        ][0 if result.pipes["adf"].notna().all() else 1 :],
+        layers=[*alone, *build.layers(result.pipes, "pipe", "hours_out_per_year")],
         charts=[
             _chart("Tolerance by order", rows, "order", "estimate", "At least this many pipes out", "Demand met (%)"),
             chances,

@@ -2,7 +2,7 @@ import numpy as np
 
 from pipewarden.errors import count
 from pipewarden.network.units import readable
-from pipewarden.reports.page import Figure, LineChart, Page, Series
+from pipewarden.reports.page import Figure, Histogram, LineChart, Page, Series
 from pipewarden.reports.pages.parts import Builder
 from pipewarden.risk.valves import ValveCriticality
 
@@ -38,8 +38,9 @@ def page(result: ValveCriticality) -> Page:
     figures = [build.demand()] if "demand_lps" in summary else []
     if (criticality := rows[named("criticality*")]).max() > 0:
         figures.append(Figure("Most critical valve", rows["valve"][criticality.idxmax()], say(criticality.max())))
-    figures.append(Figure("Yearly risk", say(risk), f"{say(from_valves)} of it from valves that fail"))
-    charts: list = []
+    if not np.isnan(risk):
+        figures.append(Figure("Yearly risk", say(risk), f"{say(from_valves)} of it from valves that fail"))
+    charts: list[Histogram | LineChart] = []
     if len(plan):
         share = f"{removed / from_valves:.0%} of the risk from valves" if from_valves >= removed else ""
         figures.append(Figure(f"Removed by maintaining {count(len(plan), 'valve')}", say(removed), share))
