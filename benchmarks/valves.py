@@ -33,7 +33,7 @@ def main(name: str = "BWSN_Network_2") -> None:
         read, scored = reading_and_vcci(arguments[0], arguments[2])
         print(f"VCCI, {label}: {scored:.2f} s CPU, {scored / read:.2f} times the {read:.2f} s of reading")
     loop = min(epanet_loop(name).values())
-    print(f"EPANET loop over the segments alone: {loop:.0f} s, scaled from a sample")
+    print(f"EPANET loop over the segments alone: {loop:.0f} s of wall time on one thread, scaled from a sample")
     with tempfile.TemporaryDirectory() as folder:
         for label, extra in (("valves --quick", ["--quick"]), ("valves", [])):
             cost = run_command("valves", *arguments, "--at", "0:00", "-o", folder, *extra)

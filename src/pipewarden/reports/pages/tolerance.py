@@ -56,10 +56,11 @@ def page(result: Tolerance) -> Page:
     strata = "failures probability states simulations basis"
     chances = _chart("Pipes out at once", result.failures, "failures", "probability", "Pipes out", "Share of time (%)")
     if summary["dry_run"]:  # has no map, which would need a run of the model
+        cause = "from the states left out" + ("; sampling adds to it" if summary["sampled"] else "")
         return Page(
             title=f"Damage tolerance, dry run: {', '.join(summary['models'])}",
             subtitle="Nothing was simulated",
-            figures=[work, Figure("Largest error", f"{100 * summary['max_error']:.2g}%", "from the states left out")],
+            figures=[work, Figure("Largest error", f"{100 * summary['max_error']:.2g}%", cause)],
             warnings=result.warnings,
             charts=[chances],
             tables=[
