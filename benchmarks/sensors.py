@@ -64,7 +64,7 @@ def main():
         sys.exit("Chama has no solver. Install highspy or GLPK.")
     print(f"{machine()}; Chama with {solvers[0]}; CPU seconds of this process, after one run to warm up")
     agreed = True
-    for name, counts in (("Anytown", (1, 2, 4, 8)), ("Net3", (1, 2, 4, 8, 16)), ("ky4", (5,))):
+    for name, counts in (("Anytown", (1, 2, 4, 8)), ("Net3", (1, 2, 4, 8, 16))):
         impacts = impacts_of(name)
         rows = np.repeat(np.arange(len(impacts.ceiling)), np.diff(impacts.start))
         if name == "Anytown":

@@ -32,11 +32,11 @@ class Blocks(NamedTuple):
     cells: np.ndarray
     owner_start: np.ndarray
     owners: np.ndarray  # the blocks that take a cell out: several for a node that is a valve
-    is_valve: np.ndarray
     in_start: np.ndarray
     feeders: np.ndarray  # the cells that feed a cell, those nearest to a source last
     out_start: np.ndarray
-    fed: np.ndarray
+    fed: np.ndarray  # the cells that a cell feeds
+    is_valve: np.ndarray
 
 
 class Weights(NamedTuple):

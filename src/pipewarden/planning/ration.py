@@ -11,7 +11,7 @@ from pipewarden.errors import InputError, count
 from pipewarden.network.system import System
 from pipewarden.network.units import clock
 from pipewarden.options import Compute, Conditions, parse_time
-from pipewarden.planning.rota import Check, Ration, check_turns, conclude
+from pipewarden.planning.rota import Check, Ration, check_turns, conclude, curve_of
 from pipewarden.planning.zoning import Shape, Zones, Zoning
 from pipewarden.risk.study import Study
 
@@ -56,11 +56,13 @@ def ration(
     if zones is not None and zones > (blocks := np.count_nonzero(~zoning.blocks.barred & (zoning.blocks.demand > 0))):
         message = f"--zones is {zones}, but only {count(blocks, 'segment')} with a demand can be shut."
         raise InputError(message, f"Give --zones {blocks} or less.")
-    check = _choose(zoning, cut * demand_lps, most_lps, zones)
+    checks, misses = _search(zoning, cut * demand_lps, most_lps, zones)
+    check = _choose(study, cut * demand_lps, checks, misses)
     if check.zones.deviation(cut * demand_lps) > _FAR or not check.zones.segments.sizes.all():
         raise _too_far(zoning, cut, demand_lps, most_lps, zones)
     options = {"cut": cut, "zones": zones, "turn": turn, "whole_turn": whole_turn}
-    return conclude(study, check, cut, whole_turn, turn_s, options)
+    curve = curve_of(study, cut, check, checks, misses)
+    return conclude(study, check, curve, cut, whole_turn, turn_s, options)
 
 
 def _percent(share: float) -> str:
@@ -115,8 +117,8 @@ def _shapes(fitting: float, most_zones: int, zones: int | None) -> Iterator[Shap
     yield from (Shape(1), Shape(1, connected=False))
 
 
-def _choose(zoning: Zoning, cut_lps: float, most_lps: float, zones: int | None) -> Check:
-    """The first shape that meets the cut and harms few outside its zones, or else the nearest to that."""
+def _search(zoning: Zoning, cut_lps: float, most_lps: float, zones: int | None) -> tuple[list[Check], list[Zones]]:
+    """The plans that meet the cut and those that miss it, up to the first that also harms few outside its zones."""
     study, values = zoning.study, zoning.study.system.coefficients["rationing"]
     tolerance, checks, misses = values["tolerance"], list[Check](), list[Zones]()
     shapes_checked = 0
@@ -134,6 +136,11 @@ def _choose(zoning: Zoning, cut_lps: float, most_lps: float, zones: int | None) 
                 break
         if any(check.harm <= tolerance for check in checks):
             break
+    return checks, misses
+
+
+def _choose(study: Study, cut_lps: float, checks: list[Check], misses: list[Zones]) -> Check:
+    tolerance = study.system.coefficients["rationing"]["tolerance"]
     if checks:
         chosen = min(checks, key=lambda check: check.harm + check.zones.deviation(cut_lps))
         rotas = [found for found in misses if found.shape.at_once == 1 and found.deviation(cut_lps) <= _FAR]

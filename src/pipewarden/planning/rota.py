@@ -22,7 +22,10 @@ _CRITICAL_HARM = 0.1  # a critical customer short of pressure weighs as much as 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Ration(Result):
-    """`zones` and their `members`, the `rota` with its check, the `valves` to close and the `customers` to notify."""
+    """`zones` and their `members`, the `rota` with its check, the `valves` to close and the `customers` to notify.
+
+    `curve` compares the plan with those of other numbers of zones that were tried.
+    """
 
     command = "ration"
     zones: pd.DataFrame
@@ -30,6 +33,7 @@ class Ration(Result):
     members: pd.DataFrame
     valves: pd.DataFrame
     customers: pd.DataFrame
+    curve: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,32 @@ def check_turns(study: Study, zones: Zones, cut_lps: float) -> Check:
     return Check(zones, outcomes, dry, Ragged.from_pairs(turn, node, len(outages)), spill, float(harm))
 
 
-def conclude(study: Study, check: Check, cut: float, whole_turn: bool, turn_s: int, options: dict[str, Any]) -> Ration:
+def curve_of(study: Study, cut: float, chosen: Check, checks: list[Check], misses: list[Zones]) -> pd.DataFrame:
+    """The best plan of each shape that was tried: more zones share the burden wider, but fit the cut less well."""
+    demand_lps = study.snapshot.wanted_lps.sum()
+    cut_lps, checked = cut * demand_lps, [chosen, *sorted(checks, key=lambda check: check.harm)]
+    plans = [(check.zones, check.spill_lps.max()) for check in checked]
+    plans += [(found, np.nan) for found in sorted(misses, key=lambda found: found.deviation(cut_lps))]
+    rows = [
+        {
+            "zones": found.shape.zones,
+            "zones_per_turn": found.shape.at_once,
+            "connected": found.shape.connected,
+            "deviation": found.deviation(cut_lps),
+            "never_shut_share": max(1 - found.demand_lps.sum() / demand_lps, 0),
+            "valve_closures": len(_closing(study, found.segments).items),
+            "shortage_outside_lps": round(spill, 9),
+            "chosen": found is chosen.zones,
+        }
+        for found, spill in plans
+    ]
+    shape = ["zones", "zones_per_turn", "connected"]
+    return pd.DataFrame(rows).drop_duplicates(shape).sort_values(shape, ignore_index=True)
+
+
+def conclude(
+    study: Study, check: Check, curve: pd.DataFrame, cut: float, whole_turn: bool, turn_s: int, options: dict[str, Any]
+) -> Ration:
     found, layout, graph = check.zones, study.layout, study.graph
     demand_lps = float(study.snapshot.wanted_lps.sum())
     study.supply.answered.update(check.outcomes.engine.tolist())
@@ -103,7 +132,7 @@ def conclude(study: Study, check: Check, cut: float, whole_turn: bool, turn_s: i
     _remark(study, found, rota, summary, turn_s)
     valves = _valves(study, _closing(study, found.outages))
     tables = {"zones": zones, "rota": rota, "members": members, "valves": valves, "customers": customers}
-    return Ration(**tables, **study.conclusion(summary, **options))
+    return Ration(**tables, curve=curve, **study.conclusion(summary, **options))
 
 
 def _closing(study: Study, outages: Ragged) -> Ragged:

@@ -68,15 +68,11 @@ class Zoning:
         feeders = graph.predecessors.where(graph.fed[graph.predecessors.items])
         feeders = Ragged(feeders.start, feeders.items[np.lexsort((-self._depth()[feeders.items], feeders.rows))])
         behind = self._behind(members)
-        self.blocks = Blocks(
-            np.bincount(home[:nodes], self.wanted_lps, count).astype(float),
-            critical,
-            barred,
-            *self._edges(count),
-            *(behind.start, behind.items, cells.start, cells.items, owners.start, owners.items),
-            graph.cell_segment < 0,
-            *(feeders.start, feeders.items, graph.successors.start, graph.successors.items),
-        )
+        demand = np.bincount(home[:nodes], self.wanted_lps, count).astype(float)
+        arrays = [demand, critical, barred, *self._edges(count)]
+        for rows in (behind, cells, owners, feeders, graph.successors):
+            arrays += [rows.start, rows.items]
+        self.blocks = Blocks._make([*arrays, graph.cell_segment < 0])
 
     def _depth(self) -> np.ndarray:
         arcs, size = self.study.graph.successors, self.study.graph.size

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ from pipewarden.readers.sheets import cell_text, read_table
 from pipewarden.readers.table import Table
 from pipewarden.readers.text import Reading
 
-Sites = str | PathLike[str] | pd.DataFrame | Iterable[str]
+Sites: TypeAlias = str | PathLike[str] | pd.DataFrame | Iterable[str]
 HEADINGS = {"node": "node_id junction junction_id site location id 節點 节点"}
 
 

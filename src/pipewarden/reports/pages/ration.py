@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 
 from pipewarden.errors import count, some
 from pipewarden.planning.rota import Ration
@@ -7,6 +8,7 @@ from pipewarden.reports.pages.parts import Builder
 from pipewarden.risk.shutoff import LOW
 
 _OUTSIDE = "Shortage outside is what low pressure costs the customers whose zone is not shut."
+_TRIED = "Only plans that meet the cut are checked for shortage outside their zones."
 
 
 def page(result: Ration) -> Page:
@@ -47,16 +49,33 @@ def page(result: Ration) -> Page:
     )
     zone_columns = "zone demand_lps percent_of_demand customers valve_count"
     zone_columns += " parts" if zones["parts"].max() > 1 else ""
+    tried = result.curve.assign(
+        percent_off_target=100 * result.curve["deviation"], percent_never_shut=100 * result.curve["never_shut_share"]
+    )
+    tried_columns = "zones chosen percent_off_target percent_never_shut valve_closures shortage_outside_lps"
+    tried_columns += " zones_per_turn connected"
     return build.page(
         f"Rationing in {count(len(rota), 'turn')}",
         figures,
         [Marks("Valve to close", build.drawing.valve_xy[closing], labels)] if labels else [],
         layers=layers,
-        charts=[LineChart("The cut in each turn", series, "Turn", build.heading("cut_lps"), markers=True)],
+        charts=[
+            LineChart("The cut in each turn", series, "Turn", build.heading("cut_lps"), markers=True),
+            *_trade_off(tried),
+        ],
         tables=[
             build.table("Zones", zones.assign(percent_of_demand=100 * zones["share"]), zone_columns),
             build.table("Rota", rota, rota_columns, note=_OUTSIDE),
+            build.table("Plans tried", tried, tried_columns, note=_TRIED),
             build.table("Valves to close", valves, "valve turns link node", "valve"),
             build.table("Customers to notify", customers, "node turn effect name count critical customer", "node"),
         ],
     )
+
+
+def _trade_off(tried: pd.DataFrame) -> list[LineChart]:
+    best = tried.sort_values(["zones", "chosen", "deviation"], ascending=[True, False, True]).drop_duplicates("zones")
+    lines = {"Demand never shut": "percent_never_shut", "Zones off their target": "percent_off_target"}
+    series = [Series(name, best["zones"].to_numpy(float), best[column].to_numpy()) for name, column in lines.items()]
+    chart = LineChart("Fairness and fit against the number of zones", series, "Zones", "Percent", markers=True)
+    return [chart] if len(best) > 1 else []
