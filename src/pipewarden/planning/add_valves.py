@@ -86,7 +86,8 @@ def plan_valves(
         )
         if len(chosen) < wanted:
             before.warnings.append(
-                f"The search found a use for {count(len(chosen), 'valve')}, not {wanted:,}: no further one lowers the risk."
+                f"The search found a use for {count(len(chosen), 'valve')}, not {wanted:,}: "
+                "no further one lowers the risk."
             )
 
     step, gain = _merits(before, new, rates)

@@ -98,8 +98,8 @@ def plan_funding(
 
 
 def _columns(study: Study, pipes: np.ndarray) -> Columns:
-    system, network, model = study.system, study.network, study.system.coefficients["funding"]
-    replacement, repair = (require_costs(system, name, network.is_pipe) for name in ("replacement_cost", "repair_cost"))
+    network, model = study.network, study.system.coefficients["funding"]
+    replacement, repair = (require_costs(study, name, network.is_pipe) for name in ("replacement_cost", "repair_cost"))
     diameter, length = network.diameter_m[pipes], network.length_m[pipes]
     study.assumptions.append(
         f"With length L and diameter D in metres, a repair takes {model['repair_hours']:g} × "
@@ -195,7 +195,7 @@ def _weights(study: Study, pipes: np.ndarray, *, geometric: bool) -> tuple[np.nd
 def _geometric_losses(study: Study, outages: Ragged) -> np.ndarray:
     """1 less the geometric mean of the share met, over the nodes with a demand and a path from a source."""
     wanted = study.snapshot.wanted_lps
-    nodes, lost = max(np.count_nonzero((wanted > 0) & study.graph.node_fed), 1), np.zeros(len(outages))
+    nodes, lost = int(((wanted > 0) & study.graph.node_fed).sum()) or 1, np.zeros(len(outages))
     step = max(64, 2**23 // len(wanted))
     for first in range(0, len(outages), step):
         rows = np.arange(first, min(first + step, len(outages)))

@@ -156,11 +156,11 @@ def _greedy(
     """Takes the options without regret, and then whatever still fits, best for its cost first."""
     chosen, must = forced.copy(), forced >= 0
     room = budgets * (1 + _ROUNDING) - np.bincount(forced[must], cost[must], len(budgets))
-    for item in np.flatnonzero(must):
-        room[chosen[item]] += cost[item]
-        fits = (room >= cost[item]) | (np.arange(len(room)) == chosen[item])
-        chosen[item] = np.argmin(np.where(fits, regret[item, :-1], np.inf))
-        room[chosen[item]] -= cost[item]
+    for one in np.flatnonzero(must).tolist():
+        room[chosen[one]] += cost[one]
+        fits = (room >= cost[one]) | (np.arange(len(room)) == chosen[one])
+        chosen[one] = np.argmin(np.where(fits, regret[one, :-1], np.inf))
+        room[chosen[one]] -= cost[one]
     ratio = _per_cost(worth, cost)
     item, option = np.nonzero(ratio > -np.inf)
     doubtful = regret[item, option] > 1e-9 * np.abs(worth[item, option])

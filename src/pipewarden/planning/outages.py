@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from pipewarden.errors import InputError, count, some
-from pipewarden.network.system import System
 from pipewarden.network.valves import Valves, generated_valves
 from pipewarden.risk.study import Study
 
@@ -41,9 +40,11 @@ def money(amount: float, *, up: bool = False) -> str:
     return f"{amount:,.2f}".removesuffix(".00")
 
 
-def require_costs(system: System, column: str, needed: np.ndarray) -> np.ndarray:
+def require_costs(study: Study, column: str, needed: np.ndarray) -> np.ndarray:
     """A cost column of the assets, which every link marked as `needed` must have."""
-    network, cost = system.network, getattr(system.assets, column)
+    system, network, cost = study.system, study.network, getattr(study.system.assets, column)
+    if not network.has_hydraulics:
+        _ = study.snapshot  # refuses such a network, which no costs would help
     if not network.is_pipe.any():
         raise InputError("The model has no pipes.", "Give one that has.", file=system.inputs.get("model", ""))
     if not (missing := needed & np.isnan(cost)).any():

@@ -85,7 +85,7 @@ def plan_replacement(
     if (must & never).any():
         message = f"Pipe {some(network.link_ids[must & never])} both must and must not be replaced."
         raise InputError(message, "Take it off one of the lists.")
-    cost = require_costs(system, "replacement_cost", network.is_pipe & ~never)
+    cost = require_costs(study, "replacement_cost", network.is_pipe & ~never)
     if fit_all(cost[must], budgets, time_limit) is None:
         raise _too_small_for(cost[must], budgets)
     ageing, first_year, break_model = _ageing(study, records, new_material, len(budgets))
@@ -232,6 +232,10 @@ def _summary(
     study: Study, choice: _Choice, plans: tuple[Packing, Packing], years: pd.DataFrame, time_limit: float
 ) -> dict[str, float]:
     ours, theirs = plans
+    study.assumptions.append(
+        "Risk is added up pipe by pipe, so its total is a little above that by segments. The pipe-by-pipe plan is "
+        "chosen as if each pipe could be closed by itself, and then scored by segments."
+    )
     rival = float(choice.benefit(theirs).sum())
     for name, plan in (("plan", ours), ("pipe-by-pipe plan", theirs)):
         if plan.gap > 1e-3:

@@ -22,8 +22,8 @@ from pipewarden.risk.study import Study
 
 Part = tuple[int, ...]
 MOST_TOGETHER = 4  # valves that only split a part when all are there
-_SOLVED = 150  # cuts of one part and size that get a hydraulic solution
-_SCREENED = 4000  # and that are rated without one
+_SCREENED = 4000  # cuts of one part and size that are rated roughly; the best get a hydraulic solution
+_LARGE = 3000  # atoms, from which a network's outages are slow enough to be rationed
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Splitter:
         """`optional` marks the study's valves that are not there unless chosen."""
         self.study, layout = study, study.layout
         self.breaks = np.bincount(layout.piece_segment, piece_breaks, layout.count).astype(float)
+        self.is_large = layout.count >= _LARGE
         sides = layout.valve_segments
         joining = np.flatnonzero(optional | study.valves.stuck_open)
         touched = sides.take(joining)
@@ -102,7 +103,8 @@ class Splitter:
         tree = _Tree(len(part), tail, head, random)
         if not len(cuts := tree.cuts(self.cuttable[edges], size, random)):
             return []
-        if len(cuts) > (most := int(np.clip(20_000 // len(part), 16, _SOLVED))):
+        most = 12 if self.is_large else int(np.clip(20_000 // len(part), 16, 150))
+        if len(cuts) > most:
             cuts = cuts[np.argsort(self._guess(part, tree, cuts), kind="stable")[:most]]
         atoms = np.array(part)
         sides = [(tuple(atoms[side].tolist()), tuple(atoms[~side].tolist())) for side in tree.sides(cuts)]

@@ -2,7 +2,7 @@
 
 Valves in different segments do not affect each other. So each segment is searched by itself for its best one,
 two, three… valves, and dynamic programming shares the count among them. A segment is only searched further
-while removing all its risk could still improve the whole.
+while that could still improve the whole.
 """
 
 import heapq
@@ -35,6 +35,14 @@ class _Zone:
     def __init__(self, splitter: Splitter, atoms: Part, risk: float, width: int) -> None:
         self.splitter, self.risk, self.width = splitter, risk, width
         self.levels = [[_Layout((atoms,), frozenset(), 0.0)]]
+
+    def hope(self) -> float:
+        """The most that the next level can gain. On a large network, the most that it is likely to."""
+        valves = len(self.levels)
+        if not self.splitter.is_large or valves <= 2:
+            return self.risk
+        gains = [level[0].gain if level else 0.0 for level in self.levels]
+        return min(self.risk, max(gains) + max(self.risk / 4 if valves <= MOST_TOGETHER else 0, max(gains) / 2))
 
     def deepen(self) -> None:
         """Beam search: the best layouts with fewer valves, split once more."""
@@ -116,7 +124,7 @@ def search(splitter: Splitter, count: int, compute: Compute) -> tuple[list[int],
             zone
             for zone, share in zip(zones, shares + [0] * (len(zones) - opened), strict=True)
             if (valves := len(zone.levels)) <= min(count, share + MOST_TOGETHER)
-            and zone.risk + best[count - valves] > best[count] * (1 + _NOISE)
+            and zone.hope() + best[count - valves] > best[count] * (1 + _NOISE)
         ][: max(count, 8)]
         if not waiting:
             chosen = (zone.levels[share][0].valves for zone, share in zip(zones, shares, strict=False))

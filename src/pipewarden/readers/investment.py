@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from pipewarden.readers.sheets import cell_text, read_table
 from pipewarden.readers.table import Headings, Table
 from pipewarden.readers.text import Reading
 
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 _MULTIPLES = {
     "": 1,
@@ -101,7 +102,7 @@ def with_costs(system: System, source: Source | None) -> System:
     """Gives pipes without costs of their own those of their diameter, or of the next larger one listed."""
     if source is None:
         return system
-    network, reading = system.network, Reading()
+    network, reading = system.network, Reading(system.encoding)
     sizes = {"diameter_mm": 0.001, "diameter_in": INCH, "diameter": network.units.diameter_m}
     lengths = {"cost_per_m": 1.0, "cost_per_ft": FOOT, "cost_per_km": 1000.0}
     table = _table(source, "costs", _COSTS, list(sizes), reading)
@@ -153,7 +154,7 @@ def read_breaks(
     system: System, source: Source, years: str | tuple[int, int] | None
 ) -> tuple[System, tuple[pd.DataFrame, tuple[int, int]]]:
     """The records as columns link, year and breaks; and the first and last year that they cover."""
-    network, reading = system.network, Reading()
+    network, reading = system.network, Reading(system.encoding)
     table = _table(source, "breaks", _BREAKS, ["pipe"], reading)
     link = Lookup(network.link_ids, "pipe").column(table, "pipe", reading)
     year, breaks = table.years("date"), table.numbers("breaks", 0, 10_000, whole=True)
@@ -189,7 +190,7 @@ def _period(years: str | tuple[int, int]) -> tuple[int, int]:
 
 def read_proposed(system: System, source: Source) -> tuple[System, Valves]:
     """Valves at pipe ends, in the columns of a valve file."""
-    network, reading = system.network, Reading()
+    network, reading = system.network, Reading(system.encoding)
     headings = {name: valves.HEADINGS[name] for name in ("valve", "link", "node")}
     table = _table(source, "proposed valves", headings, ["link"], reading)
     link = Lookup(network.link_ids, "link").column(table, "link", reading)
