@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import cast
+from typing import NoReturn, cast
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
+from pipewarden.errors import InputError
 from pipewarden.network.plane import Plane
 from pipewarden.network.units import Units
 from pipewarden.ragged import Ragged
@@ -96,8 +97,22 @@ class Hydraulics(Frozen):
     overflows: np.ndarray
 
 
-# What a network from GIS has instead. `Study.snapshot` keeps such a network from all code that reads hydraulics.
-NO_HYDRAULICS = cast(Hydraulics, None)
+def needs_epanet(file: str = "") -> InputError:
+    return InputError(
+        "This analysis needs an EPANET model: GIS layers hold no demands or pressures.",
+        "Give an .inp file. On GIS layers alone, use check, segments, shutoff, valves or quake.",
+        file=file,
+    )
+
+
+class _NoHydraulics:
+    """What a network from GIS has instead. Whatever asks it for hydraulics gets an error that the user can act on."""
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise needs_epanet() if name in Hydraulics.__annotations__ else AttributeError(name)
+
+
+NO_HYDRAULICS = cast(Hydraulics, _NoHydraulics())
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +140,7 @@ class Network(Frozen):
 
     @property
     def has_hydraulics(self) -> bool:
-        return self.hydraulics is not None
+        return isinstance(self.hydraulics, Hydraulics)
 
     @cached_property
     def link_pipe(self) -> np.ndarray:

@@ -68,27 +68,32 @@ def read_gis_system(
     inputs = {"model": inputs.pop("model"), **inputs}
     pipes, file = read_pipes(inputs["pipes"], crs, reading), inputs["pipes"]
     join_m = DEFAULT_JOIN_M if join_m is None else join_m
-    network, line, gaps = joining.join(pipes.lines, pipes.ids, pipes.diameter_m, join_m)
+    network, gaps = joining.join_ends(pipes.lines, pipes.ids, pipes.diameter_m, join_m)
     name = split_layer(inputs["model"])[0].resolve().stem
     network = replace(network, name=name, crs=pipes.plane.crs, plane=pipes.plane)
-    cut = _with_sources(inputs["sources"], network, DEFAULT_SNAP_M if snap_m is None else snap_m, reading)
-    network, line = cut.network, line[cut.parent]
-    gaps += joining.near_misses(network, max(joining.NEAR_MISS_M, 2 * join_m)) + joining.islands(network)
-    _report(network, gaps, join_m, file, reading)
-
-    valves, strays = None, list[Stray]()
-    if "valves" in inputs:
-        valves, strays, _ = read_valves(inputs["valves"], network, snap_m, reading)
+    table, xy = None, np.zeros((0, 2))
     if "customers" in inputs:
         table, xy = read_points(inputs["customers"], "customers", CUSTOMER_HEADINGS, network, reading)
+    network, line, tees = joining.join_tees(network, pipes.lines, join_m, xy)
+    gaps += tees
+    cut = _with_sources(inputs["sources"], network, DEFAULT_SNAP_M if snap_m is None else snap_m, reading)
+    network, line = cut.network, line[cut.parent]
+
+    valves, strays, served = None, list[Stray](), np.zeros(0, np.int64)
+    if "valves" in inputs:
+        valves, strays, _ = read_valves(inputs["valves"], network, snap_m, reading)
+    if table is not None:
         snapper = Snapper(network, table.file)
         found = snapper.nearest(xy)
         customers = placed_customers(table, xy, found.link, found.distance, snapper, reading)
         cut = split(network, found.link, found.position)
         network, line, customers = cut.network, line[cut.parent], replace(customers, node=cut.node)
         valves = None if valves is None else cut.carried(valves)
+        served = cut.node[found.distance <= DEFAULT_JOIN_M]
     else:
         customers = Customers.one_each(network, joining.dead_ends(network))
+    gaps += joining.near_misses(network, max(joining.NEAR_MISS_M, 2 * join_m), served) + joining.islands(network)
+    _report(network, gaps, join_m, file, reading)
     assets = pipes.assets.take(line)
     if "assets" in inputs:
         assets = assets.overlaid(read_assets(Path(inputs["assets"]), network, reading))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from scipy.sparse.csgraph import dijkstra
 
 from pipewarden.network.geometry import Lines
 from pipewarden.network.model import NO_HYDRAULICS, LinkKind, Network, NodeKind, components
@@ -17,15 +18,15 @@ NEAR_MISS_M = 2.0
 JOINED, GAP, ISLAND = "joined", "gap", "island"
 
 
-def join(
-    lines: Lines, ids: np.ndarray, diameter_m: np.ndarray, tolerance: float
-) -> tuple[Network, np.ndarray, list[Gap]]:
-    """Joins ends to ends and to the sides of other lines. Lines that only cross stay apart.
+def _ends(lines: Lines) -> np.ndarray:
+    """All first points, then all last ones."""
+    return lines.xy[np.concatenate([lines.start[:-1], lines.start[1:] - 1])]
 
-    Returns the network, the line that each link comes from, and the joins that closed a gap.
-    """
+
+def join_ends(lines: Lines, ids: np.ndarray, diameter_m: np.ndarray, tolerance: float) -> tuple[Network, list[Gap]]:
+    """A network with a link for each line, and the joins that closed a gap."""
     size, tolerance = len(ids), max(tolerance, TOUCHING_M)
-    ends = lines.xy[np.concatenate([lines.start[:-1], lines.start[1:] - 1])]
+    ends = _ends(lines)
     points, line_of_end = shapely.points(ends), np.tile(np.arange(size), 2)
     first, second = shapely.STRtree(points).query(points, "dwithin", tolerance)
     node = components(len(ends), first, second)
@@ -55,10 +56,28 @@ def join(
         bend_xy=lines.xy[spans(lines.start[:-1] + 1, bends)],
         hydraulics=NO_HYDRAULICS,
     )
+    return network, gaps
 
-    end, line, along, distance = _tees(lines, points, node, tolerance)
-    gaps += [
-        Gap(JOINED, ids[line_of_end[end[row]]], ids[line[row]], distance[row], *ends[end[row]])
+
+def join_tees(
+    network: Network, lines: Lines, tolerance: float, customers_xy: np.ndarray
+) -> tuple[Network, np.ndarray, list[Gap]]:
+    """Joins ends to the sides of other lines. Lines that only cross stay apart.
+
+    Returns the network, the line that each link comes from, and the joins that closed a gap.
+    """
+    ends, node, ids = _ends(lines), np.concatenate([network.start, network.end]), network.link_ids
+    points = shapely.points(ends)
+    end, line, along, distance = _tees(lines, points, node, max(tolerance, TOUCHING_M))
+    # A service line that ends at its customer, beside the neighbour's line, must not become a loop.
+    customers = shapely.points(customers_xy[np.isfinite(customers_xy).all(axis=1)])
+    served = np.isin(end, shapely.STRtree(customers).query(points, "dwithin", TOUCHING_M)[0]) & (distance > TOUCHING_M)
+    first, second = np.append(network.start, node[end[~served]]), np.append(network.end, network.start[line[~served]])
+    part = components(network.node_count, first, second)
+    kept = ~served | (part[node[end]] != part[network.start[line]])
+    end, line, along, distance = end[kept], line[kept], along[kept], distance[kept]
+    gaps = [
+        Gap(JOINED, ids[end[row] % len(ids)], ids[line[row]], distance[row], *ends[end[row]])
         for row in np.flatnonzero(distance > TOUCHING_M)
     ]
     cut = split(network, line, along / lines.length[line])
@@ -110,11 +129,12 @@ def _shapes(network: Network) -> np.ndarray:
     return shapely.linestrings(lines.xy, indices=lines.line_of_point)
 
 
-def near_misses(network: Network, reach_m: float) -> list[Gap]:
-    """Dead ends that stop just short of a pipe, unless pipes already join the two close by."""
-    from scipy.sparse.csgraph import dijkstra
+def near_misses(network: Network, reach_m: float, served: np.ndarray) -> list[Gap]:
+    """Dead ends that stop just short of a pipe, unless pipes already join the two close by.
 
-    shapes, nodes = _shapes(network), dead_ends(network)
+    The nodes in `served` have a customer on them, and so a reason to end there.
+    """
+    shapes, nodes = _shapes(network), np.setdiff1d(dead_ends(network), served)
     points, own = shapely.points(network.node_xy[nodes]), network.links_at.take(nodes).items
     row, link = shapely.STRtree(shapes).query(points, "dwithin", reach_m)
     row, link = row[link != own[row]], link[link != own[row]]
@@ -127,7 +147,7 @@ def near_misses(network: Network, reach_m: float) -> list[Gap]:
         pairs = pairs[~close[network.start[link[pairs]]] & ~close[network.end[link[pairs]]]]
         if len(pairs):
             pair = pairs[np.argmin(distance[pairs])]
-            if (both := frozenset((own[index], link[pair]))) not in seen:
+            if (both := frozenset(network.link_pipe[[own[index], link[pair]]])) not in seen:
                 seen.add(both)
                 names = network.link_ids[own[index]], network.link_ids[link[pair]]
                 gaps.append(Gap(GAP, *names, distance[pair], *network.node_xy[nodes[index]]))
@@ -157,4 +177,6 @@ def crossings(network: Network) -> list[tuple[str, str]]:
     """The pipes that cross without a joint."""
     shapes, ids = _shapes(network), network.link_ids
     first, second = shapely.STRtree(shapes).query(shapes, "crosses")
-    return [(ids[a], ids[b]) for a, b in zip(first, second, strict=True) if a < b]
+    ends = np.column_stack([network.start, network.end])
+    apart = (first < second) & (ends[first][:, :, None] != ends[second][:, None, :]).all(axis=(1, 2))
+    return list(zip(ids[first[apart]], ids[second[apart]], strict=True))

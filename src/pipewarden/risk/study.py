@@ -12,6 +12,7 @@ from pipewarden.hydraulics.duration import LastingOutcomes, evaluate_lasting
 from pipewarden.hydraulics.problem import Delivery, Snapshot
 from pipewarden.hydraulics.snapshot import peak_time, take_snapshot
 from pipewarden.hydraulics.supply import Supply
+from pipewarden.network.model import needs_epanet
 from pipewarden.network.system import System
 from pipewarden.network.units import clock
 from pipewarden.network.valves import Valves
@@ -89,11 +90,7 @@ class Study:
     @cached_property
     def snapshot(self) -> Snapshot:
         if not self.network.has_hydraulics:
-            raise InputError(
-                "This analysis needs an EPANET model: GIS layers hold no demands or pressures.",
-                "Give an .inp file. On GIS layers alone, use check, segments, shutoff, valves or quake.",
-                file=self.system.inputs.get("model", ""),
-            )
+            raise needs_epanet(self.system.inputs.get("model", ""))
         asked = self.conditions.time_s
         time_s = peak_time(self.network) if asked is None else asked
         self.compute.report(f"Running the model to {clock(time_s)}", 0, 0)

@@ -17,6 +17,22 @@ SERVICE, FIRE, TRAFFIC, FINISH, JOB = range(5)  # the columns of a trace
 _NO_TABLE = np.zeros(0)
 
 
+@dataclass(frozen=True)
+class Effort:
+    steps: int  # of the search for the best order
+    tabled_zones: int  # a water model with no more damaged zones is solved for every subset of them
+    ranked_zones: int  # and with no more than this, they are ranked by their effect on pressure
+
+
+def resilience(traces: np.ndarray) -> np.ndarray:
+    return traces[..., SERVICE] * (1 - traces[..., TRAFFIC]).clip(0, 1) * (1 - traces[..., FIRE]).clip(0, 1)
+
+
+def losses(traces: np.ndarray) -> np.ndarray:
+    """The area between Q and 1."""
+    return ((1 - resilience(traces)) * np.diff(traces[..., FINISH], prepend=0)).sum(axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class Plans:
     sites: np.ndarray  # of each job
@@ -62,6 +78,12 @@ class Planner:
         kernels.search(case, orders, tries, every, np.empty((3, jobs), np.int64), traces)
         shown = [0, 1, 2, 4]
         return Plans(sites, orders[shown], traces[shown])
+
+    def trace(self, sites: np.ndarray, order: np.ndarray) -> np.ndarray:
+        """The trace of another order of the jobs at a plan's `sites`."""
+        traces, spare = np.empty((1, len(sites), 5)), np.empty((3, len(sites)), np.int64)
+        kernels.search(self._case(sites, _NO_TABLE), np.array([order]), 0, False, spare, traces)
+        return traces[0]
 
     def _case(self, sites: np.ndarray, service: np.ndarray) -> kernels.Repairs:
         zones, zone = np.unique(self.sites.zone[sites], return_inverse=True)

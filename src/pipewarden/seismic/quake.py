@@ -147,9 +147,7 @@ def _sample(study: Study, sites: Sites, tally: Tally, options: Options) -> Ragge
         )
     wanted = options.recovery_runs
     if wanted is None:  # each stage of a water network's repair is a hydraulic solution
-        wanted = int(
-            np.clip(10_000 / (expected + 1), 20, 500) if water else np.clip(1.5e6 / (expected + 1), 50, 10_000)
-        )
+        wanted = int(np.clip(4000 / (expected + 1), 20, 500) if water else np.clip(1.5e6 / (expected + 1), 50, 10_000))
     wanted = min(wanted, options.runs)
     if 0 < wanted < options.runs:
         study.assumptions.append(

@@ -1,7 +1,6 @@
 """Service, fire index and resilience over time, under each order of repair."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 
 from pipewarden.ragged import Ragged
 from pipewarden.risk.study import Study
-from pipewarden.seismic.orders import FINISH, FIRE, JOB, SERVICE, STRATEGIES, TRAFFIC, Planner, Plans
-from pipewarden.seismic.outage import supplied_share
+from pipewarden.seismic.orders import FINISH, FIRE, JOB, SERVICE, STRATEGIES, Effort, Planner, Plans, resilience
+from pipewarden.seismic.pressure import plan_by_pressure
 
 BAND = (5, 95)  # percentiles
 LEVELS = (50, 90, 100)
@@ -18,31 +17,18 @@ _BEST = len(STRATEGIES) - 1
 _LABEL = "Planning repairs"
 
 
-@dataclass(frozen=True)
-class Effort:
-    steps: int  # of the search for the best order
-    tabled_zones: int  # a water model with no more damaged zones is solved for every subset of them
-
-
-SAMPLED, OBSERVED = Effort(200_000, 6), Effort(150_000_000, 12)
-
-
-def resilience(traces: np.ndarray) -> np.ndarray:
-    return traces[..., SERVICE] * (1 - traces[..., TRAFFIC]).clip(0, 1) * (1 - traces[..., FIRE]).clip(0, 1)
-
-
-def losses(traces: np.ndarray) -> np.ndarray:
-    """The area between Q and 1."""
-    return ((1 - resilience(traces)) * np.diff(traces[..., FINISH], prepend=0)).sum(axis=-1)
+SAMPLED, OBSERVED = Effort(120_000, 8, 30), Effort(150_000_000, 13, 200)
 
 
 def plan_all(study: Study, planner: Planner, breaks: Ragged, effort: Effort) -> Iterator[Plans | None]:
     """The plans of each earthquake in turn; None for one that breaks nothing."""
     if study.network.has_hydraulics:
-        step = max(1, int(200_000 / (breaks.sizes**2 + 100.0).mean()))
+        step = max(1, int(200_000 / (breaks.sizes**2 + 500.0).mean()))
         for begin in range(0, len(breaks), step):
             study.compute.report(_LABEL, begin, len(breaks))
-            yield from _with_pressure(study, planner, breaks.take(np.arange(len(breaks))[begin : begin + step]), effort)
+            yield from plan_by_pressure(
+                study, planner, breaks.take(np.arange(len(breaks))[begin : begin + step]), effort
+            )
         return
     planned = lru_cache(4096)(lambda sites: planner.plan(np.array(sites), effort.steps))
     for run, sites in enumerate(breaks):
@@ -52,39 +38,6 @@ def plan_all(study: Study, planner: Planner, breaks: Ragged, effort: Effort) -> 
             yield planner.plan(sites, effort.steps)
         else:
             yield planned(tuple(sorted(sites.tolist()))) if len(sites) else None
-
-
-def _services(study: Study, planner: Planner, states: list[list[np.ndarray]]) -> list[np.ndarray]:
-    """The pressure-driven service for lists of sets of shut zones."""
-    outages = Ragged.of(zones for sets in states for zones in sets).through(planner.sites.zone_segments)
-    if not len(outages):
-        return [np.zeros(0) for _ in states]
-    shares = supplied_share(study, study.supply.evaluate(outages, "Solving the stages of repair").supplied_lps)
-    return np.split(shares, np.cumsum([len(sets) for sets in states])[:-1])
-
-
-def _with_pressure(study: Study, planner: Planner, breaks: Ragged, effort: Effort) -> list[Plans | None]:
-    """Where the subsets are too many, the search goes by the demand that has a path. Every order is then solved."""
-    zone = planner.sites.zone
-    subsets = [
-        [zones[bits >> np.arange(len(zones)) & 1 > 0] for bits in range(2 ** len(zones))]
-        if 0 < len(zones) <= effort.tabled_zones
-        else []
-        for zones in (np.unique(zone[sites]) for sites in breaks)
-    ]
-    plans = [
-        planner.plan(sites, effort.steps, np.nan_to_num(table)) if len(sites) else None
-        for sites, table in zip(breaks, _services(study, planner, subsets), strict=True)
-    ]
-    made = [plan for plan in plans if plan]
-    finished = [zone[plan.sites[plan.traces[..., JOB].astype(np.int64)]] for plan in made]
-    stages = [[zones[step:] for zones in orders for step in range(len(zones))] for orders in finished]
-    for plan, service in zip(made, _services(study, planner, stages), strict=True):
-        plan.traces[..., SERVICE] = service.reshape(len(STRATEGIES), -1)
-        loss = np.nan_to_num(losses(plan.traces), nan=np.inf)
-        if loss.min() < loss[_BEST]:
-            plan.orders[_BEST], plan.traces[_BEST] = plan.orders[loss.argmin()], plan.traces[loss.argmin()]
-    return plans
 
 
 def hour_grid(planner: Planner, breaks: Ragged) -> np.ndarray:
