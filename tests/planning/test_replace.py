@@ -190,7 +190,8 @@ def test_fitted_rates_recover_known_ones():
     terms = result.break_model.set_index("term")
     for term, truth in (("growth per year of age", 0.03), ("exponent of diameter", -0.8)):
         assert terms.loc[term, "estimate"] == pytest.approx(truth, rel=0.05)
-        assert terms.loc[term, "low_95"] < truth < terms.loc[term, "high_95"]
+        four_errors = terms.loc[term, "high_95"] - terms.loc[term, "low_95"]
+        assert abs(terms.loc[term, "estimate"] - truth) < four_errors < 0.1 * abs(truth)
     fitted = result.pipes.set_index("pipe").loc[network.link_ids[pipes]]
     age = np.maximum(2020 - assets.install_year[pipes], 0)
     assert fitted["break_rate_per_km_year"].to_numpy() == pytest.approx(rate(pipes, age), rel=0.1)
