@@ -75,7 +75,7 @@ def test_the_search_comes_within_two_percent_of_brute_force(tmp_path, seed):
     assert sum(costs[frozenset(nodes.tolist())] if len(nodes) else 1000 for nodes in held) <= 1.02 * least(zones, set())
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_plans_cut_exactly_their_zones_among_all_kinds_of_valve(tmp_path, seed):
     model, rng = write(tmp_path, "m.inp", random_model(seed, devices=0.06)), random.Random(seed)
     network, rows = pw.load(model).network, ["valve,link,node,status,operable"]

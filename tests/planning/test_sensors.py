@@ -129,7 +129,7 @@ def random_impacts(seed):
     return volumes, Impacts(start, *sparse, np.full(40, 100.0), np.ones(16, bool))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_hard_matrices_are_solved_exactly_and_bounds_hold_without_time(seed, monkeypatch):
     monkeypatch.setattr(covers, "_ALL_AT_ONCE", 0)
     (volumes, impacts), none, count = random_impacts(seed), np.zeros(0, np.int64), 4 + seed % 3

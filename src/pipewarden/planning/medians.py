@@ -13,7 +13,7 @@ from pipewarden.planning.impacts import Impacts, Placement
 from pipewarden.planning.timing import Deadline, solve_binary
 
 _CLOSED = 1e-9  # a relative gap that is only round-off
-_STEPS = 1500
+_STEPS = 3000
 _MOST_PAIRS = 1_500_000
 _MOST_VARIABLES = 120_000
 
@@ -28,7 +28,7 @@ def least_total(
     value, floor = impacts.volumes(sites).sum(), impacts.floor.sum()
     if count <= 1 or value <= floor:  # a single sensor has been tried at every site
         return Placement(sites, value, value)
-    impacts, found = _relax(impacts, Placement(sites, value, floor), deadline, level)
+    impacts, found = _relax(impacts, Placement(sites, value, floor), deadline)
     if found.bound < found.value * (1 - _CLOSED) and len(impacts.site) <= _MOST_PAIRS and deadline.left_s:
         found = _settle(impacts, found, deadline, level)
     return Placement(found.sites, found.value, min(found.bound, found.value))
@@ -66,7 +66,7 @@ def improved(impacts: Impacts, sites: np.ndarray, deadline: Deadline) -> np.ndar
     return np.sort(sites)
 
 
-def _relax(impacts: Impacts, found: Placement, deadline: Deadline, level: float) -> tuple[Impacts, Placement]:
+def _relax(impacts: Impacts, found: Placement, deadline: Deadline) -> tuple[Impacts, Placement]:
     """Raises the bound by pricing each intrusion, and drops the sites that no better plan can hold.
 
     For any prices, their sum less the `count` greatest savings of single sites is a bound. The prices follow
@@ -101,7 +101,7 @@ def _relax(impacts: Impacts, found: Placement, deadline: Deadline, level: float)
         if bound >= value * (1 - _CLOSED) or pace < 1e-4 or (step >= 20 and not deadline.left_s):
             break
         free = np.where(direction > 0, centre < impacts.ceiling, centre > floor)
-        move = direction * free * (np.minimum(centre, level) + 0.2 * value / len(centre))
+        move = direction * free * (centre + 0.2 * value / len(centre))
         if (length := move @ direction) <= 0:
             break
         price = np.clip(centre + pace * (value - height) / length * move, floor, impacts.ceiling)

@@ -28,6 +28,7 @@ from pipewarden.risk.study import Result, Study
 Objective = Literal["total", "worst"]
 _OPTIMAL_GAP = 1e-6
 _CURVE_POINTS = 20
+_NARROW = "A longer --time-limit or fewer --allowed sites may settle that."
 _NONE = np.zeros(0, np.int64)
 
 
@@ -103,10 +104,11 @@ def place_sensors(
         summary |= {"new_sensors_bound": int(cover.bound), "count_gap": _gap(cover)}
     gaps = _gap(plan), _gap(cover or plan)
     summary["optimal"] = not any(gaps)
-    if max(gaps) > 0.01:
+    if gaps[1] > 0 and cover:
+        study.warnings.append(f"The count is not proven least: {cover.bound:,.0f} new sensors might do. {_NARROW}")
+    if gaps[0] > 0.01:
         study.warnings.append(
-            f"The plan is not proven best: another could be up to {max(gaps):.1%} better. "
-            "A longer --time-limit or fewer --allowed sites may narrow that."
+            f"Other sites for as many sensors might lower the {objective} volume by up to {gaps[0]:.1%}. {_NARROW}"
         )
     intrusions = pd.DataFrame(
         {

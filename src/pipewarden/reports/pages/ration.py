@@ -8,7 +8,10 @@ from pipewarden.reports.pages.parts import Builder
 from pipewarden.risk.shutoff import LOW
 
 _OUTSIDE = "Shortage outside is what low pressure costs the customers whose zone is not shut."
-_TRIED = "Only plans that meet the cut are checked for shortage outside their zones."
+_TRIED = (
+    "Fewer zones are chosen where more would miss the cut, or leave critical or many other customers short of "
+    "pressure. Only plans that meet the cut are checked for shortage outside."
+)
 
 
 def page(result: Ration) -> Page:
