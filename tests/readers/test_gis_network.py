@@ -185,6 +185,13 @@ def test_degrees_are_never_taken_for_metres(tmp_path):
     assert pw.load(tmp_path, crs="EPSG:4326").network.length_m.sum() == pytest.approx(100, rel=1e-3)
 
 
+def test_a_small_drawing_in_metres_is_not_taken_for_degrees(tmp_path):
+    layers = {"pipes": [(shapely.LineString([(0, 0), (60, 80)]), {})], "sources": [(shapely.Point(0, 0), {})]}
+    system = pw.load(write_layers(tmp_path, crs=None, **layers)[0])
+    assert system.network.length_m.tolist() == [100]
+    assert "taken to be metres" in said(system)
+
+
 @pytest.mark.parametrize("form", ["gml", "gpkg", "shp"])
 def test_reading_keeps_text_and_writes_nothing(tmp_path, form):
     model, _ = write_layers(tmp_path, form, pipes=[pipe("007", (0, 0), (9, 0))], sources=STATION)

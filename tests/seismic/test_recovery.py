@@ -1,4 +1,5 @@
 import random
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise, permutations
 
@@ -7,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from layers import ORIGIN, block, pipe, point, write_layers
-from made_up import VILLAGE, VILLAGE_VALVES, write
+from made_up import VILLAGE, VILLAGE_VALVES, random_model, write
 
 import pipewarden as pw
+from pipewarden.hydraulics.supply import Supply
 from pipewarden.risk.study import Study
 from pipewarden.seismic import recovery
 from pipewarden.seismic.exposure import expose, weights
@@ -250,3 +252,37 @@ def test_a_water_scenario_against_all_states(village, tmp_path):
         1 - sound["P1"] * sound["P5"] * (1 - (1 - loop) * (1 - sound["P4"])), abs=0.012
     )
     assert node_c["shortage_probability"] == pytest.approx(1 - sound["P1"] * sound["P5"] * loop, abs=0.012)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_outage_with_one_way_links_and_every_kind_of_valve_is_that_of_a_shut_off(tmp_path, seed):
+    rng, model = random.Random(seed), write(tmp_path, "model.inp", random_model(seed, side=5))
+    network = pw.load(model).network
+    rows = [f",{node},yes" for node in rng.sample(list(network.node_ids[~network.is_store]), 4)]
+    for link in rng.sample(range(network.link_count), 24):
+        place = rng.choice(["", network.node_ids[network.start[link]], network.node_ids[network.end[link]]])
+        rows.append(f"{network.link_ids[link]},{place},{rng.choice(['yes'] * 5 + ['no'])}")
+    system = pw.load(model, valves=write(tmp_path, "valves.csv", "\n".join(["link,node,operable", *rows])))
+    broken = rng.sample(list(network.link_ids[network.is_pipe]), 3)
+    result = pw.quake(system, damage=pd.DataFrame({"pipe": broken}), compute=pw.Compute(engine="epanet"))
+    plan, customers = pw.shutoff(system, broken), result.customers
+    cut_off = customers.loc[(customers["outage_probability"] == 1) & customers["connected"], "customer"]
+    assert set(cut_off) == set(plan.customers.loc[plan.customers["effect"] != "low pressure", "customer"])
+    assert set(plan.close_valves) <= set(";".join(result.work["close_valves"]).split(";"))
+
+
+def test_unsolved_runs_are_left_out_and_reported(village, tmp_path, monkeypatch):
+    solve = Supply.evaluate
+
+    def failing(self, outages, *arguments, **options):
+        outcomes = solve(self, outages, *arguments, **options)
+        return replace(outcomes, supplied_lps=np.where(outages.sizes > 0, np.nan, outcomes.supplied_lps))
+
+    monkeypatch.setattr(Supply, "evaluate", failing)
+    layer = write_layers(tmp_path, crs=None, hazard=[block("B", -3e6, -3e6, 0, 0, pga_g=0.6)])[1]
+    result = pw.quake(village, layer, runs=50)
+    assert result.summary["service"]["mean"] == pytest.approx(1)
+    assert sum("leave" in warning for warning in result.warnings) == 2
+    observed = pw.quake(village, damage=pd.DataFrame({"pipe": ["P2", "P6"]}))
+    assert observed.strategies["resilience_loss_h"].isna().all()
+    assert pw.write(observed, tmp_path / "out").exists()

@@ -18,7 +18,7 @@ HEADINGS = {
     "pipe": "pipe_id link link_id facilityid main_id asset_id id 管線編號 管线编号 編號 编号",
     "install_year": "year installed year_installed install_date installdat installation_date installation_year "
     "date_installed year_laid built 埋設年份 埋設日期 埋设年份 敷设年代",
-    "material": "mat pipe_material 材質 材质 管材 管種 管線材料 管線材質 管线材质 材料",
+    "material": "mat pipe_material pipe_mat 材質 材质 管材 管種 管線材料 管線材質 管线材质 材料",
     "break_rate_per_km_year": "breaks_per_km_year break_rate_per_km_yr",
     "diameter_factor": "",
     "replacement_cost": "replace_cost",

@@ -85,7 +85,9 @@ def _plane(layer: Layer, xy: np.ndarray, crs: str | None, reading: Reading) -> P
     file = layer.table.file
     if crs and layer.crs and not parse_crs(crs).equals(parse_crs(layer.crs, file), ignore_axis_order=True):
         reading.note(f"The pipes are taken to be in {crs}, as --crs says, whatever their file says.", file=file)
-    if not (crs := crs or layer.crs):
+    # GeoJSON that names no system counts as degrees, even a small drawing in metres. No network spans a continent.
+    stated = None if layer.crs == "EPSG:4326" and 30 < np.ptp(xy, axis=0).max() < 300 else layer.crs
+    if not (crs := crs or stated):
         if (np.abs(xy) <= (180, 90)).all() and np.ptp(xy, axis=0).max() < 3:
             message = "The layer names no coordinate system, and its coordinates look like degrees."
             raise InputError(message, "Add --crs EPSG:4326, or whichever it is.", file=file)

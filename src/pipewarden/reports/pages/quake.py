@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pipewarden.errors import count
+from pipewarden.network.geometry import Lines
 from pipewarden.network.units import readable
-from pipewarden.reports.page import Figure, Histogram, Layer, LineChart, Page, Series, Table
+from pipewarden.reports.page import Figure, Histogram, Layer, LineChart, Marks, Page, Series, Table
 from pipewarden.reports.pages.parts import Builder
 from pipewarden.seismic.quake import Quake
 
@@ -149,6 +150,19 @@ def _tables(build: Builder, result: Quake) -> list[Table]:
     return [replace(table, rows=table.rows.rename(columns=headings)) for table in tables]
 
 
+def _breaks(build: Builder, work: pd.DataFrame) -> Marks:
+    """At the middle of each broken pipe's longest part."""
+    drawing = build.drawing
+    lines = Lines(drawing.line_xy, drawing.line_start)
+    longest = np.zeros(len(drawing.link_ids), np.int64)
+    by_length = np.argsort(lines.length)
+    longest[drawing.line_link[by_length]] = by_length
+    jobs = work.sort_values("start_h", kind="stable").drop_duplicates("pipe")
+    line = longest[pd.Index(drawing.link_ids, dtype=object).get_indexer(jobs["pipe"].to_numpy(object))]
+    labels = [f"{row.pipe}: crew {row.crew}, job {row.job}" for row in jobs.itertuples()]
+    return Marks("Broken pipe", lines.point(line, np.full(len(line), 0.5)), labels)
+
+
 def page(result: Quake) -> Page:
     build = Builder(result)
     charts: list[LineChart | Histogram] = [*_curves(result, result.recovery)] if result.recovery is not None else []
@@ -157,6 +171,7 @@ def page(result: Quake) -> Page:
     return build.page(
         "Earthquake risk and recovery" if result.work is None else "Repairs after an earthquake",
         _figures(result),
+        [] if result.work is None else [_breaks(build, result.work)],
         layers=_layers(build, result),
         charts=charts,
         tables=_tables(build, result),
