@@ -22,10 +22,10 @@ _HOMES = {
     "risk.valves": ["valves"],
     "risk.reliability": ["reliability"],
     "risk.tolerance": ["tolerance"],
-    "investment": ["add_valves", "fund", "replace"],
-    "siting": ["sensors"],
+    "calls.investment": ["add_valves", "fund", "replace"],
+    "calls.siting": ["sensors"],
     "planning.ration": ["ration"],
-    "earthquake": ["quake"],
+    "calls.earthquake": ["quake"],
     "reports.write": ["write"],
 }
 __all__ = [
@@ -56,10 +56,11 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from pipewarden.calls.earthquake import quake
+    from pipewarden.calls.investment import add_valves, fund, replace
+    from pipewarden.calls.siting import sensors
     from pipewarden.demo import load_demo
-    from pipewarden.earthquake import quake
     from pipewarden.errors import InputError, OutputError, PipewardenError, SolverError
-    from pipewarden.investment import add_valves, fund, replace
     from pipewarden.network.system import System
     from pipewarden.options import Compute, Conditions
     from pipewarden.planning.ration import ration
@@ -73,7 +74,6 @@ if TYPE_CHECKING:
     from pipewarden.risk.study import Result
     from pipewarden.risk.tolerance import tolerance
     from pipewarden.risk.valves import valves
-    from pipewarden.siting import sensors
 else:
 
     def __getattr__(name: str) -> Any:

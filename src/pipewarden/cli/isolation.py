@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import pipewarden
-from pipewarden.cli import terminal
+from pipewarden.cli import running, terminal
 from pipewarden.cli.options import Duration, Inputs, Moment, Output, Work, option
-from pipewarden.cli.running import present, run_analysis, save
+from pipewarden.cli.running import run_analysis, save
 
 if TYPE_CHECKING:
     from pipewarden.reports.page import Page
@@ -50,7 +50,7 @@ def check(inputs: Inputs, moment: Moment, work: Work, output: Output) -> None:
         terminal.show_remarks("Notes and assumptions", page.assumptions, "dim", None)
         terminal.show_remarks("Warnings", page.warnings, "yellow", None)
 
-    present(result, save(result, output.output, output), output.output, output, show)
+    running.audience.present(result, save(result, output.output, output), output.output, output, show)
 
 
 def segments(inputs: Inputs, moment: Moment, work: Work, output: Output) -> None:

@@ -2,18 +2,18 @@
 
 import gc
 import io
+import os
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pipewarden import __version__
-from pipewarden.cli import earthquake, investment, isolation, operations, reliability, terminal
+from pipewarden.cli import earthquake, investment, isolation, operations, reliability, serving, terminal
 from pipewarden.cli.options import with_groups
 from pipewarden.errors import PipewardenError
 
-_LISTS = ("--pipe", "--segment", "--failed-valve")
+_LISTS = ("--pipe", "--segment", "--failed-valve", "--must", "--never", "--explain")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -21,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _group in (isolation, reliability, investment, operations, earthquake):
+for _group in (isolation, reliability, investment, operations, earthquake, serving):
     for _command in _group.COMMANDS:
         app.command()(with_groups(_command))
 
@@ -39,13 +39,18 @@ def _main(
     """Shut-off plans, criticality and risk for water and gas networks. Start with 'pipewarden demo'."""
 
 
+def _is_model(argument: str) -> bool:
+    is_file = argument.lower().endswith((".inp", ".gpkg", ".shp", ".geojson", ".gml"))
+    return is_file or (not argument.isdecimal() and os.path.isdir(argument))  # noqa: PTH112
+
+
 def _spread_lists(arguments: list[str]) -> list[str]:
     """'--pipe A B' as '--pipe A --pipe B'. A model's file name ends the list."""
     spread, listing = list[str](), None
     for argument in arguments:
         if spread and spread[-1] in _LISTS:
             listing = spread[-1]
-        elif argument.startswith("-") or Path(argument).suffix.lower() in (".inp", ".gpkg"):
+        elif argument.startswith("-") or _is_model(argument):
             listing = None
         elif listing:
             spread.append(listing)

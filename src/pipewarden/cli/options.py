@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -109,7 +109,9 @@ class Moment:
 
 @dataclass
 class Work:
-    engine: Annotated[str, _work("auto, or epanet for the reference alone.", "NAME")] = "auto"
+    engine: Annotated[Literal["auto", "epanet"], _work("Our own solver with EPANET behind it, or EPANET alone.")] = (
+        "auto"
+    )
     jobs: Annotated[int | None, _work("Threads to use.", "N", show_default="all cores")] = None
     scheduler: Annotated[str | None, _work("Send the outages to this Dask scheduler.", "URL")] = None
     verify: Annotated[int, _work("Solve N outages again in EPANET and report the difference.", "N")] = 0

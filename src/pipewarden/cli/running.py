@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,8 +21,34 @@ if TYPE_CHECKING:
 PROGRESS_FILE = ".pipewarden-progress"
 
 
+class Audience:
+    """Whoever waits for a command: the person at the terminal, unless a server's job puts itself here."""
+
+    def progress(self) -> AbstractContextManager[Callable[[str, int, int], None]]:
+        return terminal.progress_bar()
+
+    def present(
+        self, result: "Result", page: "Page", folder: Path | None, output: Output, show: "Callable[[Page], None]"
+    ) -> None:
+        if output.json:
+            from pipewarden.reports.write import plain, summary_of
+
+            summary = summary_of(result)
+            tables = {name: plain(table) for name, table in result.tables.items() if name not in summary}
+            print(json.dumps(summary | (tables if result.command in ("shutoff", "check") else {}), indent=2))
+        else:
+            show(page)
+            if folder:
+                terminal.say(f"\nReport: {(folder / 'report.html').absolute()}", "bold")
+        if result.unsolved:
+            raise typer.Exit(3)
+
+
+audience = Audience()
+
+
 def run_analysis(
-    command: str,
+    command: "str | Callable[..., Result]",
     inputs: "Inputs | Callable[[], System]",
     moment: Moment,
     work: Work,
@@ -30,24 +56,23 @@ def run_analysis(
     show: "Callable[[Page], None]" = terminal.show_page,
     **options: Any,
 ) -> None:
-    """Runs the public function of the command's name with these options."""
+    """Runs a function, or the public one of the command's name, with these options."""
     import pipewarden
 
-    folder = output.output or Path("pipewarden-results") / command
+    folder = output.output or Path("pipewarden-results") / str(command)
     conditions, checkpoint = moment.conditions(), folder / PROGRESS_FILE
     require_writable(folder)
-    with terminal.progress_bar() as report:
+    with audience.progress() as report:
         compute = Compute(**vars(work), checkpoint=checkpoint, progress=report)
         report("Reading", 0, 0)
         system = inputs.load() if isinstance(inputs, Inputs) else inputs()
-        result = getattr(pipewarden, command.replace("-", "_"))(
-            system, conditions=conditions, compute=compute, **options
-        )
+        analysis = getattr(pipewarden, command.replace("-", "_")) if isinstance(command, str) else command
+        result = analysis(system, conditions=conditions, compute=compute, **options)
         report("Writing the report", 0, 0)
         page = save(result, folder, output)
     with suppress(OSError):
         checkpoint.unlink()
-    present(result, page, folder, output, show)
+    audience.present(result, page, folder, output, show)
 
 
 def save(result: "Result", folder: Path | None, output: Output) -> "Page":
@@ -58,20 +83,3 @@ def save(result: "Result", folder: Path | None, output: Output) -> "Page":
     if folder:
         write_with(page, result, folder, excel=output.excel, geopackage=output.geopackage)
     return page
-
-
-def present(
-    result: "Result", page: "Page", folder: Path | None, output: Output, show: "Callable[[Page], None]"
-) -> None:
-    if output.json:
-        from pipewarden.reports.write import plain, summary_of
-
-        summary = summary_of(result)
-        tables = {name: plain(table) for name, table in result.tables.items() if name not in summary}
-        print(json.dumps(summary | (tables if result.command in ("shutoff", "check") else {}), indent=2))
-    else:
-        show(page)
-        if folder:
-            terminal.say(f"\nReport: {(folder / 'report.html').absolute()}", "bold")
-    if result.unsolved:
-        raise typer.Exit(3)

@@ -2,12 +2,25 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from pipewarden.network.system import System
 from pipewarden.readers.load import load
 
 TOWN = Path(__file__).parent / "town"
 GAS = Path(__file__).parent / "gas"
+HAZARD = GAS / "hazard.geojson"
+# Each town's name, and its files by the option that takes them.
+FILES = {
+    "water": (
+        "Alderbrook",
+        [("model", TOWN / "town.inp"), *((name, TOWN / f"{name}.csv") for name in ("valves", "assets", "customers"))],
+    ),
+    "gas": (
+        "Alderbrook gas",
+        [("model", GAS / f"{name}.geojson") for name in ("pipes", "valves", "customers", "sources")],
+    ),
+}
 
 
 def load_demo(*, gas: bool = False) -> System:
@@ -19,12 +32,10 @@ def load_demo(*, gas: bool = False) -> System:
     if gas:
         from pipewarden.readers.hazard import with_hazard
 
-        system = with_hazard(load(GAS), str(GAS / "hazard.geojson"))
+        system = with_hazard(load(GAS), str(HAZARD))
     else:
-        tables = {name: TOWN / f"{name}.csv" for name in ("valves", "assets", "customers")}
-        system = load(
-            TOWN / "town.inp", valves=tables["valves"], assets=tables["assets"], customers=tables["customers"]
-        )
+        files: dict[str, Any] = dict(FILES["water"][1])
+        system = load(**files)
     findings = tuple(replace(finding, file=Path(finding.file).name) for finding in system.findings)
     names = {role: Path(path).name for role, path in system.inputs.items()}
     return replace(system, network=replace(system.network, name="Alderbrook"), inputs=names, findings=findings)

@@ -30,7 +30,7 @@ class Lookup:
 
     @cached_property
     def _loose(self) -> dict[str | float | None, list[int]]:
-        loose = defaultdict(list)
+        loose: dict[str | float | None, list[int]] = defaultdict(list)
         for number, name in enumerate(self.ids):
             value = _as_number(name)
             loose[_folded(name) if value is None else value].append(number)

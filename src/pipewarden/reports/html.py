@@ -19,7 +19,7 @@ import pandas as pd
 
 from pipewarden.reports.page import Drawing, Histogram, Layer, LineChart, Marks, Page, Table
 
-__all__ = ["MAP_SCRIPTS", "MAP_STYLES", "bundle", "map_data", "render"]
+__all__ = ["MAP_SCRIPTS", "MAP_STYLES", "bundle", "frame_of", "map_data", "page_data", "render"]
 
 # What `NetworkMap` needs, in load order. Nothing in these files knows of the report.
 MAP_SCRIPTS = (
@@ -46,12 +46,7 @@ Json = dict[str, Any]
 
 def render(page: Page) -> str:
     """The whole report, to be saved as UTF-8."""
-    data = {
-        "map": None if page.drawing is None else map_data(page.drawing, page.layers, page.marks),
-        "focus": _texts(page.focus),
-        "charts": [_chart(chart) for chart in page.charts],
-        "tables": [_table(table) for table in page.tables],
-    }
+    data = _drawn_parts(page)
     script, style = bundle(_SCRIPTS), bundle(_STYLES)
     text = _template().render(
         page=page,
@@ -66,9 +61,29 @@ def render(page: Page) -> str:
     return text.encode(errors="replace").decode()
 
 
+def _drawn_parts(page: Page) -> Json:
+    return {
+        "map": None if page.drawing is None else map_data(page.drawing, page.layers, page.marks),
+        "focus": _texts(page.focus),
+        "charts": [_chart(chart) for chart in page.charts],
+        "tables": [_table(table) for table in page.tables],
+    }
+
+
+def page_data(page: Page) -> Json:
+    """All of a page as JSON, for the web application to lay out."""
+    data = _drawn_parts(page)
+    for packed, chart in zip(data["charts"], page.charts, strict=True):
+        packed["title"] = chart.title
+    for packed, table in zip(data["tables"], page.tables, strict=True):
+        packed |= {"title": table.title, "note": table.note}
+    words = {name: getattr(page, name) for name in ("title", "subtitle", "warnings", "assumptions")}
+    return data | words | {"figures": [vars(figure) for figure in page.figures], "inputs": dict(page.inputs)}
+
+
 def map_data(drawing: Drawing, layers: Sequence[Layer] = (), marks: Sequence[Marks] = ()) -> Json:
     """What `new NetworkMap(element, unpack(data))` takes, ready for JSON."""
-    origin, size = _frame(drawing.line_xy, drawing.node_xy, drawing.valve_xy)
+    origin, size = frame_of(drawing)
 
     def place(xy: np.ndarray) -> Json:
         # Relative to the extent, single precision resolves a centimetre in a hundred kilometres.
@@ -78,6 +93,7 @@ def map_data(drawing: Drawing, layers: Sequence[Layer] = (), marks: Sequence[Mar
 
     touched = drawing.valve_segments
     return {
+        "frame": {"origin": origin.tolist(), "size": size},
         "drawing": {
             "lineXY": place(drawing.line_xy),
             "lineStart": _integers(drawing.line_start),
@@ -136,9 +152,9 @@ def _points(xy: np.ndarray) -> np.ndarray:
     return np.asarray(xy, dtype=float).reshape(-1, 2)
 
 
-def _frame(*groups: np.ndarray) -> tuple[np.ndarray, float]:
+def frame_of(drawing: Drawing) -> tuple[np.ndarray, float]:
     """The centre and the longer side of the box around all points."""
-    x, y = np.concatenate([_points(xy) for xy in groups]).T
+    x, y = np.concatenate([_points(xy) for xy in (drawing.line_xy, drawing.node_xy, drawing.valve_xy)]).T
     known = np.isfinite(x) & np.isfinite(y)
     if not known.any():
         return np.zeros(2), 1.0

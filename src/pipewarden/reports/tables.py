@@ -1,6 +1,7 @@
 """Tables as CSV and Excel files in which users' text stays text."""
 
 import csv
+import io
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,11 +26,15 @@ def _cells(column: pd.Series) -> list[object]:
     return [f"'{text}" if text[:1] in "=+-@\t\r" and _FORMULA.match(text) else text for text in map(str, values)]
 
 
+def csv_text(table: pd.DataFrame) -> str:
+    writer = csv.writer(stream := io.StringIO(), lineterminator="\n")
+    writer.writerow(table)
+    writer.writerows(zip(*(_cells(table[name]) for name in table), strict=True))
+    return stream.getvalue()
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(table)
-        writer.writerows(zip(*(_cells(table[name]) for name in table), strict=True))
+    path.write_bytes(csv_text(table).encode("utf-8", "replace"))
 
 
 def write_excel(tables: Mapping[str, pd.DataFrame], path: Path) -> None:

@@ -22,7 +22,10 @@ class Segments(Result):
 
 def segments(system: System, *, conditions: Conditions | None = None, compute: Compute | None = None) -> Segments:
     """Finds the segments, and the demand and customers left without a source when each is shut."""
-    study = Study(system, conditions, compute)
+    return segments_in(Study(system, conditions, compute))
+
+
+def segments_in(study: Study) -> Segments:
     table = segment_table(study)
     return Segments(
         segments=ranked(table, "isolated_demand_lps", "isolated_customers"),

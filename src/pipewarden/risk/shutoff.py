@@ -1,6 +1,6 @@
 """A shut-off plan: the valves to close, and who loses supply."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -75,21 +75,45 @@ def indices_of(wanted: Names, ids: np.ndarray, noun: str, file: str) -> list[int
     return list(dict.fromkeys(known[name] for name in names))
 
 
-def plan_in(study: Study, pipes: Names, segments: Names, failed_valves: Names, duration: str | None) -> Shutoff:
-    layout, network, valves, inputs = study.layout, study.network, study.valves, study.system.inputs
-    named = indices_of(pipes, network.pipe_ids, "pipe", inputs.get("model", ""))
-    links = Ragged.groups(network.link_pipe, len(network.pipe_ids)).take(np.array(named, np.int64))
+def _named(study: Study, pipes: Names, segments: Names) -> tuple[dict[str, list[int]], list[int]]:
+    """The segments of each pipe, and all that are named in either way."""
+    layout, network = study.layout, study.network
+    named = indices_of(pipes, network.pipe_ids, "pipe", study.system.inputs.get("model", ""))
+    links = Ragged.of([np.flatnonzero(network.link_pipe == pipe) for pipe in named])
     parts = dict(zip(network.pipe_ids[named], links.through(layout.link_segments).distinct().tolist(), strict=True))
-    start = [segment for own in parts.values() for segment in own]
-    start += indices_of(segments, layout.ids, "segment", "")
+    start = [segment for own in parts.values() for segment in own] + indices_of(segments, layout.ids, "segment", "")
     if not start:
         raise InputError("Nothing is named to be shut off.", "Give a pipe with --pipe.")
-    failed = np.zeros(len(valves), bool)
-    failed[indices_of(failed_valves, valves.ids, "valve", inputs.get("valves", ""))] = True
-    plan = plan_shutoff(study.graph, start, failed)
-    outage = Ragged.of([list(plan.shut)])
+    return parts, start
+
+
+def _marked(study: Study, names: Names) -> np.ndarray:
+    marked = np.zeros(len(study.valves), bool)
+    marked[indices_of(names, study.valves.ids, "valve", study.system.inputs.get("valves", ""))] = True
+    return marked
+
+
+def shut_for(study: Study, pipes: Names, segments: Names, failed_valves: Names) -> list[int]:
+    """The segments that a plan shuts."""
+    return list(plan_shutoff(study.graph, _named(study, pipes, segments)[1], _marked(study, failed_valves)).shut)
+
+
+def plan_in(
+    study: Study,
+    pipes: Names,
+    segments: Names,
+    failed_valves: Names,
+    duration: str | None,
+    ongoing: Sequence[int] = (),
+    known_to_fail: Names = (),
+) -> Shutoff:
+    """With `ongoing` segments shut already, flows are those of all together, but customers only the new ones."""
+    layout, network, valves = study.layout, study.network, study.valves
+    (parts, start), failed = _named(study, pipes, segments), _marked(study, failed_valves)
+    plan = plan_shutoff(study.graph, start, failed | _marked(study, known_to_fail), set(ongoing))
+    outage = Ragged.of([[*plan.shut, *ongoing]])
     outcome = study.supply.evaluate(outage, "Solving the outage", by_node=True) if network.has_hydraulics else None
-    customers, sources = _customers(study, plan, outcome), _warn(study, plan, parts, failed)
+    customers, sources = _customers(study, plan, outcome, ongoing), _warn(study, plan, parts, failed)
     dry = customers["effect"] != LOW
     summary: dict[str, Any] = {
         "pipes": list(parts),
@@ -108,6 +132,8 @@ def plan_in(study: Study, pipes: Names, segments: Names, failed_valves: Names, d
         ],
         "status": outcome.status[0] if outcome else "ok",
     }
+    if ongoing and outcome:
+        summary["ongoing_shortage_lps"] = study.supply.evaluate(Ragged.of([ongoing])).shortage_lps[0]
     if duration is not None:
         lasting = study.lasting(outage, duration)
         summary |= {name: getattr(lasting, name)[0] for name in ("unserved_m3", "customer_hours", "first_shortage_h")}
@@ -174,7 +200,7 @@ def _segments(study: Study, plan: Plan) -> pd.DataFrame:
     )
 
 
-def _customers(study: Study, plan: Plan, outcome: Outcomes | None) -> pd.DataFrame:
+def _customers(study: Study, plan: Plan, outcome: Outcomes | None, ongoing: Sequence[int]) -> pd.DataFrame:
     customers, size = study.system.customers, study.network.node_count
     share, low, dry = np.ones(size), np.zeros(size, bool), np.zeros(size, bool)
     dry[study.graph.cell_nodes.take(plan.lost_cells).items] = True
@@ -183,6 +209,7 @@ def _customers(study: Study, plan: Plan, outcome: Outcomes | None) -> pd.DataFra
         wanted = study.snapshot.wanted_lps
         share -= np.divide(outcome.missing_lps.toarray()[0], wanted, out=np.zeros(size), where=wanted > 0)
         low = (share < 1 - SHORT_SHARE) & ~study.supply.always_short
+        low[study.graph.lost(Ragged.of([ongoing])).through(study.graph.cell_nodes).items] = False
     share[dry] = 0
     effect = np.select([dry & np.isin(study.layout.node_segment, [*plan.shut, -1]), dry, low], [0, 1, 2], 3)
     rows = np.flatnonzero(effect[customers.node] < 3)

@@ -93,8 +93,7 @@ class Study:
             raise needs_epanet(self.system.inputs.get("model", ""))
         asked = self.conditions.time_s
         time_s = peak_time(self.network) if asked is None else asked
-        self.compute.report(f"Running the model to {clock(time_s)}", 0, 0)
-        snapshot = take_snapshot(self.network, self.valves.closed_links(self.network), time_s)
+        snapshot = take_snapshot(self.network, self.valves.closed_links(self.network), time_s, self.compute)
         self.assumptions.append(
             f"Demands, tank levels and link statuses are those that the undamaged model reaches at {clock(time_s)}"
             f"{', the time of its highest demand' if asked is None else ''}."

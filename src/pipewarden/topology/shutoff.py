@@ -1,5 +1,6 @@
 """The valves to close for a repair, planned around those that will not close."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -13,6 +14,7 @@ class Role(StrEnum):
     HOLDS_WATER = "holds back water"
     DRY = "far side is dry"
     CLOSED = "already closed"
+    HELD = "shut off for an open incident"
     FAILED = "failed"
     INOPERABLE = "inoperable"
 
@@ -39,8 +41,11 @@ class Plan:
         return [entry.valve for entry in self.valves if entry.role in (Role.HOLDS_WATER, Role.DRY)]
 
 
-def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray) -> Plan:
-    """`failed` marks valves found not to close. Inoperable ones count too; closed ones cannot fail."""
+def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray, ongoing: Collection[int] = ()) -> Plan:
+    """`failed` marks valves found not to close. Inoperable ones count too; closed ones cannot fail.
+
+    `ongoing` segments are shut already. What they cut off by themselves is not part of this plan.
+    """
     layout = graph.segmentation
     valves = layout.valves
     leaking = (failed | ~valves.operable) & ~valves.closed
@@ -53,9 +58,10 @@ def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray) -> P
                     shut[other] = valve
                     queue.append(other)
 
-    lost = graph.lost(Ragged.of([queue]))[0]
+    lost, lost_before = graph.lost(Ragged.of([[*queue, *ongoing], list(ongoing)]))
     wet = graph.fed.copy()
     wet[lost] = False
+    lost = lost[~np.isin(lost, lost_before)]
     planned: dict[int, PlannedValve] = {}
     for segment in queue:
         for valve in layout.boundary_valves[segment].tolist():
@@ -66,6 +72,8 @@ def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray) -> P
                 continue
             elif valves.closed[valve]:
                 role = Role.CLOSED
+            elif any(side in ongoing for side in (segment, *beyond)):
+                role = Role.HELD
             else:
                 role = Role.HOLDS_WATER if wet[graph.cell[layout.valve_elements[valve]]].any() else Role.DRY
             planned.setdefault(valve, PlannedValve(valve, segment, beyond, role))
@@ -77,7 +85,7 @@ def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray) -> P
         list(planned.values()),
         cut_off=_behind(graph, queue, dry),
         partly=dry & set(graph.cell_segment[wet].tolist()),
-        neighbours=sorted(touching - dry - set(shut)),
+        neighbours=sorted(touching - dry - set(shut) - set(ongoing)),
         lost_cells=lost,
     )
 

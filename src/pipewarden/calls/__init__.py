@@ -1,0 +1,1 @@
+"""The public functions that read a further file, and then call their analysis."""

@@ -1,0 +1,122 @@
+"""A system with valves or pipes changed. The original stays as it is."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pipewarden.errors import Finding, InputError
+from pipewarden.network.model import LinkKind, Network
+from pipewarden.network.system import Assets, System
+from pipewarden.network.valves import Valves
+
+
+def edited(system: System, edits: Iterable[Mapping[str, Any]]) -> System:
+    """Each edit has an `action`, and the arguments of the function of that name below."""
+    for edit in edits:
+        system = _ACTIONS[edit["action"]](system, **{key: value for key, value in edit.items() if key != "action"})
+    return system
+
+
+def _find(ids: np.ndarray, name: str, noun: str) -> np.ndarray:
+    if not len(found := np.flatnonzero(ids == name)):
+        raise InputError(f"There is no {noun} {name}.", "Check its ID.")
+    return found
+
+
+def _valves(system: System) -> Valves:
+    none = np.zeros(0, np.int64)
+    return system.valves or Valves.on_links(none.astype(object), none, none.astype(float))
+
+
+def _set_valve(system: System, valve: str, closed: bool | None = None, operable: bool | None = None) -> System:
+    valves = _valves(system)
+    (row,) = _find(valves.ids, valve, "valve")
+    if closed is False and valves.is_link[row] and system.network.always_closed[valves.link[row]]:
+        raise InputError(f"Valve {valve} is closed in the model itself.", "Open it there and upload the model again.")
+    chosen, changes = np.arange(len(valves)) == row, {"closed": closed, "operable": operable}
+    columns = {name: np.where(chosen, new, getattr(valves, name)) for name, new in changes.items() if new is not None}
+    return replace(system, valves=replace(valves, **columns))
+
+
+def _remove_valve(system: System, valve: str) -> System:
+    valves = _valves(system)
+    return replace(system, valves=valves.take(np.delete(np.arange(len(valves)), _find(valves.ids, valve, "valve"))))
+
+
+def _add_valve(system: System, valve: str, pipe: str, position: float) -> System:
+    """`position` is a share of the way along the pipe, which may be several links."""
+    network, valves = system.network, _valves(system)
+    links = _find(network.link_ids, pipe, "pipe")
+    lengths = np.maximum(network.length_m[links], 1e-9)
+    ends = np.cumsum(lengths) / lengths.sum()
+    part = min(int(np.searchsorted(ends, position)), len(links) - 1)
+    share = round(float(np.clip(1 - (ends[part] - position) * lengths.sum() / lengths[part], 0, 1)), 9)
+    if valve in valves.ids:
+        raise InputError(f"There is already a valve {valve}.", "Give the new one another ID.")
+    if (taken := (valves.link == links[part]) & (valves.is_link | (valves.position == share))).any():
+        raise InputError(f"Valve {valves.ids[taken][0]} is already in that place.", "Choose another.")
+    new = Valves.on_links(np.array([valve], object), links[[part]], np.array([share]))
+    both = {name: np.concatenate([column, getattr(new, name)]) for name, column in vars(valves).items()}
+    return replace(system, valves=Valves(**both))
+
+
+def _longer(owner: Any, **values: object) -> Any:
+    return replace(owner, **{name: np.append(getattr(owner, name), [value]) for name, value in values.items()})
+
+
+def _add_pipe(
+    system: System, pipe: str, start: str, end: str, diameter_mm: float, length_m: float | None, valves: bool
+) -> System:
+    network, notes = system.network, []
+    first, last = (int(_find(network.node_ids, node, "node")[0]) for node in (start, end))
+    if pipe in network.link_ids or first == last:
+        raise InputError(f"Pipe {pipe} cannot be added.", "Give it a new ID and two different nodes.")
+    if length_m is None:
+        from pipewarden.network.geometry import Lines, metres_per_unit
+
+        drawn = np.hypot(*(network.node_xy[first] - network.node_xy[last]))
+        if not (length_m := float(drawn * metres_per_unit(network, Lines.of(network)))) > 0:
+            raise InputError(f"The length of pipe {pipe} cannot be told from the map.", "Give it.")
+        notes.append(f"is as long as the straight line, {network.units.say(length_m, 'm')}")
+    longer = _longer(
+        network,
+        **{"link_ids": pipe, "link_kind": LinkKind.PIPE, "start": first, "end": last, "always_closed": False},
+        **{"length_m": length_m, "diameter_m": diameter_mm / 1000},
+    )
+    if network.has_hydraulics:
+        roughness = float(np.median(network.hydraulics.roughness[network.is_pipe]))
+        longer = replace(longer, hydraulics=_with_last_link(longer, roughness))
+        notes.append("has the median roughness of the model's pipes")
+    blank = vars(Assets.unknown(1)) | {"install_year": [float(np.datetime64("today", "Y").astype(int) + 1970)]}
+    assets = Assets(**{name: np.append(column, blank[name]) for name, column in vars(system.assets).items()})
+    note = Finding(f"The new pipe {pipe} {' and '.join([*notes, 'is laid this year'])}.", severity="note")
+    system = replace(system, network=longer, assets=assets, findings=(*system.findings, note))
+    for node, position in ((start, 0.0), (end, 1.0)) if valves else ():
+        system = _add_valve(system, f"{pipe}@{node}", pipe, position)
+    return system
+
+
+def _with_last_link(network: Network, roughness: float) -> Any:
+    """EPANET numbers links as it reads them, so the new one goes after the model's own and before any ties."""
+    model, units = network.hydraulics, network.units
+    own, mark, ties = model.text.partition(b"[REPORT]\n")
+    listed = own[own.index(b"[JUNCTIONS]\n") : own.index(b"[PIPES]\n")].decode().splitlines()
+    nodes = [line.split()[0] for line in listed if not line.startswith("[")]
+    sizes = (
+        network.length_m[-1] / units.length_m,
+        network.diameter_m[-1] / units.diameter_m,
+        roughness * (1000 / units.length_m if model.formula == "D-W" else 1),
+    )
+    fields = [f"~~new{network.link_count}", nodes[network.start[-1]], nodes[network.end[-1]], *map(str, sizes)]
+    model = _longer(model, roughness=roughness, minor_loss=0, pump_power=0, leaks=False, controlled=False)
+    return replace(model, text=own + f"[PIPES]\n{' '.join(fields)}\n".encode() + mark + ties)
+
+
+_ACTIONS: dict[str, Any] = {
+    "set_valve": _set_valve,
+    "remove_valve": _remove_valve,
+    "add_valve": _add_valve,
+    "add_pipe": _add_pipe,
+}

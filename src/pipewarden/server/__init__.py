@@ -1,0 +1,1 @@
+"""The web application: storage, jobs and a REST API over the library."""

@@ -1,0 +1,54 @@
+"""Opening the database and bringing it up to date."""
+
+from pathlib import Path
+from typing import Any
+
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+from sqlalchemy import Engine, create_engine, event, make_url
+from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.orm import Session, sessionmaker
+
+from pipewarden.errors import InputError
+from pipewarden.server.settings import Settings
+
+Sessions = sessionmaker[Session]
+
+
+def _tune_sqlite(connection: Any, _: object) -> None:
+    for pragma in ("foreign_keys = ON", "busy_timeout = 30000", "journal_mode = WAL", "synchronous = FULL"):
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def migrate(engine: Engine) -> None:
+    config = Config()
+    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    with engine.begin() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+
+
+def open_database(settings: Settings) -> Sessions:
+    try:
+        settings.data.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        mend = "Name another with --data."
+        raise InputError(f"The folder cannot be made ({error.strerror}).", mend, file=str(settings.data)) from None
+    try:
+        url = make_url(settings.database_url)
+        if url.drivername in ("postgres", "postgresql"):
+            url = url.set(drivername="postgresql+psycopg")
+        if url.get_backend_name() not in ("sqlite", "postgresql") or url.database in (None, "", ":memory:"):
+            raise ValueError("it names neither a SQLite file nor a PostgreSQL database")
+        engine = create_engine(url, pool_size=10, max_overflow=40, pool_pre_ping=True)
+        if engine.dialect.name == "sqlite":
+            event.listen(engine, "connect", _tune_sqlite)
+        migrate(engine)
+    except CommandError:
+        raise InputError("The database was made by a newer pipewarden.", "Upgrade this one.") from None
+    except (SQLAlchemyError, ValueError, ImportError) as error:
+        cause = str(getattr(error, "orig", error)).splitlines()[0]
+        mend = "Give a URL such as postgresql://user:password@host/name, or sqlite:///file.db."
+        raise InputError(f"The database cannot be opened: {cause}.", mend) from None
+    return sessionmaker(engine, expire_on_commit=False)

@@ -1,0 +1,55 @@
+from fastapi import APIRouter
+
+from pipewarden.network.edits import edited
+from pipewarden.server import tables
+from pipewarden.server.routes.common import Call, Here, Id, Json
+from pipewarden.server.schemas import NewScenario, ScenarioUpdate, ValveUpdate
+
+router = APIRouter(prefix="/api/networks/{network_id}", tags=["valve states and what-ifs"])
+
+
+def _try(call: Call, network: tables.Network, edits: list[Json]) -> None:
+    edited(call.services.workspaces.original(call.session, network), edits)
+
+
+@router.get("/valve-states")
+def list_valve_states(call: Here, network_id: Id) -> list[Json]:
+    """The valves whose state has been set here. It replaces that of the valve file in all plans and analyses."""
+    return [row.fields() for row in call.rows(tables.ValveState, network_id)]
+
+
+@router.put("/valve-states")
+def set_valve_state(call: Here, network_id: Id, body: ValveUpdate) -> Json:
+    """Marks one valve as open or closed, and as operable or not."""
+    network = call.network(network_id)
+    _try(call, network, [{"action": "set_valve", "valve": body.valve, "closed": body.closed}])
+    row = call.session.get(tables.ValveState, (network.id, body.valve)) or tables.ValveState(network_id=network.id)
+    return call.save(row, body.version, **body.model_dump(exclude={"version"}))
+
+
+@router.get("/scenarios")
+def list_scenarios(call: Here, network_id: Id) -> list[Json]:
+    """The what-ifs. Name one in a plan, a map or a job; the job `compare` gives before and after."""
+    return [row.fields() for row in call.rows(tables.Scenario, network_id)]
+
+
+@router.post("/scenarios", status_code=201)
+def add_scenario(call: Here, network_id: Id, body: NewScenario) -> Json:
+    """Stores a list of changes. The network itself stays as it is."""
+    _try(call, call.network(network_id), body.model_dump()["changes"])
+    return call.save(tables.Scenario(network_id=network_id), **body.model_dump())
+
+
+@router.put("/scenarios/{scenario_id}")
+def update_scenario(call: Here, network_id: Id, scenario_id: Id, body: ScenarioUpdate) -> Json:
+    """Replaces a what-if's name and changes."""
+    network = call.network(network_id)
+    row = call.get(tables.Scenario, scenario_id, network)
+    _try(call, network, body.model_dump()["changes"])
+    return call.save(row, body.version, **body.model_dump(exclude={"version"}))
+
+
+@router.delete("/scenarios/{scenario_id}", status_code=204)
+def delete_scenario(call: Here, network_id: Id, scenario_id: Id, version: int) -> None:
+    """Deletes a what-if. Results computed from it stay."""
+    call.delete(call.get(tables.Scenario, scenario_id, call.network(network_id)), version)

@@ -1,0 +1,151 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Form, HTTPException, Request, Response
+from sqlalchemy import select, update
+from starlette.datastructures import FormData, UploadFile
+
+from pipewarden import demo
+from pipewarden.errors import InputError, some
+from pipewarden.server import tables
+from pipewarden.server.jobs import CANCELLED, FAILED, INTERRUPTED, QUEUED, RESULT, RUNNING, VIEW
+from pipewarden.server.routes.common import Call, Here, Id, Json, download, parsed
+from pipewarden.server.schemas import Name, Number
+from pipewarden.server.uploads import Upload
+from pipewarden.server.workspace import valve_edits
+
+router = APIRouter(prefix="/api", tags=["analyses"])
+_MOST_WAITING = 50
+
+
+async def _form(request: Request) -> FormData:
+    return await request.form()
+
+
+def _shown(call: Call, job: tables.Job) -> Json:
+    files = call.session.execute(
+        select(tables.File.role, tables.File.name).filter_by(job_id=job.id).order_by(tables.File.id)
+    ).all()
+    return job.fields("valve_states") | {
+        "inputs": [name for role, name in files if role != RESULT],
+        "files": [name for role, name in files if role == RESULT and name != VIEW],
+    }
+
+
+@router.get("/analyses")
+def list_analyses(call: Here) -> list[Json]:
+    """Every analysis that can run as a job, with its options as the fields of a form."""
+    return [
+        {"command": command} | {key: value for key, value in vars(analysis).items() if key != "options"}
+        for command, analysis in call.services.settings.analyses.items()
+    ]
+
+
+@router.get("/demos/gas/hazard.geojson")
+def get_demo_hazard() -> Response:
+    """An earthquake for the gas demo town, to upload with a `quake` job."""
+    return download(demo.HAZARD.read_bytes(), "hazard.geojson")
+
+
+@router.get("/networks/{network_id}/jobs")
+def list_jobs(call: Here, network_id: Id) -> list[Json]:
+    """A network's jobs, newest first."""
+    return [_shown(call, job) for job in call.rows(tables.Job, network_id)]
+
+
+@router.post("/networks/{network_id}/jobs", status_code=201)
+def add_job(
+    call: Here,
+    network_id: Id,
+    form: Annotated[FormData, Depends(_form)],
+    command: Annotated[Name, Form()],
+    options: Annotated[str, Form(description="JSON. An option of type file is a further part of the form.")] = "",
+    scenario: Annotated[Number | None, Form()] = None,
+) -> Json:
+    """Queues an analysis of the network as it is now, or of one of its what-ifs."""
+    network, analyses = call.network(network_id), call.services.settings.analyses
+    if command not in analyses:
+        raise InputError(f"There is no analysis {command}.", f"Choose from {some(analyses, 30)}.")
+    if command == "compare" and scenario is None:
+        raise InputError("There is nothing to compare the network with.", "Choose a what-if.")
+    if len(call.session.scalars(select(tables.Job.id).filter_by(status=QUEUED)).all()) >= _MOST_WAITING:
+        raise HTTPException(429, f"{_MOST_WAITING} jobs are already waiting. Cancel some, or try again later.")
+    given = parsed(analyses[command].options, options).model_dump(mode="json", exclude_unset=True)
+    pressures = {name.removesuffix("_m"): str(value) for name, value in network.conditions.items()}
+    parts = {
+        name: [part for part in form.getlist(name) if isinstance(part, UploadFile)]
+        for name in analyses[command].file_options
+    }
+    files: list[Upload] = call.uploads(**parts)  # type: ignore[arg-type]
+    job = tables.Job(
+        network_id=network.id,
+        command=command,
+        options=pressures | given,
+        valve_states=valve_edits(call.session, network.id),
+        scenario="" if scenario is None else call.get(tables.Scenario, scenario, network).name,
+        changes=call.changes(network, scenario),
+        status=QUEUED,
+        progress={},
+        error="",
+        unsolved=0,
+        created_by=call.user,
+    )
+    call.session.add(job)
+    call.session.flush()
+    call.session.add_all(tables.File(network_id=network.id, job_id=job.id, **vars(file)) for file in files)
+    call.session.commit()
+    call.services.runner.wake()
+    return _shown(call, job)
+
+
+@router.get("/jobs/{job_id}")
+def get_job(call: Here, job_id: Id) -> Json:
+    """Its `status` is queued, running, done, failed, cancelled or interrupted."""
+    return _shown(call, call.get(tables.Job, job_id))
+
+
+def _move(call: Call, job_id: int, sources: tuple[str, ...], status: str) -> Json:
+    job = call.get(tables.Job, job_id)
+    query = update(tables.Job).where(tables.Job.id == job_id, tables.Job.status.in_(sources)).values(status=status)
+    if call.session.scalar(query.returning(tables.Job.id)) is None:
+        raise HTTPException(409, f"The job is not {' or '.join(sources)}.")
+    call.session.commit()
+    call.services.runner.wake()
+    return _shown(call, job)
+
+
+@router.post("/jobs/{job_id}/cancel")
+def cancel_job(call: Here, job_id: Id) -> Json:
+    """Stops a job. What it has solved is kept for `resume`."""
+    return _move(call, job_id, (QUEUED, RUNNING), CANCELLED)
+
+
+@router.post("/jobs/{job_id}/resume")
+def resume_job(call: Here, job_id: Id) -> Json:
+    """Queues a job again, to go on from its saved progress."""
+    return _move(call, job_id, (INTERRUPTED, CANCELLED, FAILED), QUEUED)
+
+
+@router.delete("/jobs/{job_id}", status_code=204)
+def delete_job(call: Here, job_id: Id) -> None:
+    """Deletes a job with its results, and stops it if it is running."""
+    call.delete(call.get(tables.Job, job_id))
+    call.services.runner.forget(job_id)
+
+
+def _result(call: Call, job_id: int, name: str) -> bytes:
+    content = call.session.scalar(select(tables.File.content).filter_by(job_id=job_id, role=RESULT, name=name))
+    if content is None:
+        raise HTTPException(404, "The job has no such result.")
+    return content
+
+
+@router.get("/jobs/{job_id}/view")
+def get_view(call: Here, job_id: Id) -> Response:
+    """A finished job's figures, map, charts and tables, packed for the application."""
+    return Response(_result(call, job_id, VIEW), media_type="application/json")
+
+
+@router.get("/jobs/{job_id}/files/{name}")
+def get_file(call: Here, job_id: Id, name: Name) -> Response:
+    """One of the `files` of a finished job, always as a download."""
+    return download(_result(call, job_id, name), name)

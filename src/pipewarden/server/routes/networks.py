@@ -1,0 +1,125 @@
+from pathlib import Path
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, File, Form, Response, UploadFile
+from sqlalchemy import select
+
+from pipewarden import demo
+from pipewarden.errors import InputError
+from pipewarden.reports.write import plain
+from pipewarden.risk.check import check
+from pipewarden.server import tables
+from pipewarden.server.projects import export_project, import_project
+from pipewarden.server.routes.common import Call, Here, Id, Json, download, parsed
+from pipewarden.server.schemas import Moment, Name, NetworkUpdate, Reading
+from pipewarden.server.uploads import Upload, safe_name
+from pipewarden.server.workspace import read_system, stored_files
+
+router = APIRouter(prefix="/api", tags=["networks"])
+Files = Annotated[list[UploadFile], File(default_factory=list, description="One file, a shapefile's parts, or a zip.")]
+
+
+def _checked(files: list[Upload], name: str, reading: Json, conditions: Moment) -> Json:
+    system = read_system(files, reading, name)
+    if system.valves is None:
+        raise InputError("No valves are given.", "Add a valve file, use the model's TCVs, or let some be made up.")
+    result = check(system, conditions=conditions.conditions())
+    facts = {
+        "has_hydraulics": system.network.has_hydraulics,
+        "pipes": system.network.pipe_count,
+        "inputs": dict(system.inputs),
+    }
+    return plain(result.summary | facts | {"findings": result.findings})
+
+
+def _add(call: Call, name: str, files: list[Upload], reading: Reading, conditions: Moment) -> Json:
+    found = _checked(files, name, reading.model_dump(), conditions)
+    network = tables.Network(
+        name=name, reading=reading.model_dump(), conditions=conditions.model_dump(), check=found, changed_by=call.user
+    )
+    call.session.add(network)
+    call.session.flush()
+    call.session.add_all(tables.File(network_id=network.id, **vars(file)) for file in files)
+    return call.save(network)
+
+
+@router.get("/networks")
+def list_networks(call: Here) -> list[Json]:
+    """Every network, newest first, without the findings of its check."""
+    rows = call.session.scalars(select(tables.Network).order_by(tables.Network.id.desc()))
+    return [row.fields() | {"check": row.check | {"findings": None}} for row in rows]
+
+
+@router.post("/networks", status_code=201)
+def upload_network(
+    call: Here,
+    model: Annotated[list[UploadFile], File(description="An .inp file, a GeoPackage, or GIS layers named by role.")],
+    valves: Files,
+    assets: Files,
+    customers: Files,
+    sources: Files,
+    coefficients: Files,
+    name: Annotated[Name | None, Form()] = None,
+    reading: Annotated[
+        str,
+        Form(
+            description="JSON with any of valves (tcv, generate:N, generate:N-1), crs, encoding, snap_tolerance, "
+            "join_tolerance, columns, materials."
+        ),
+    ] = "",
+    conditions: Annotated[str, Form(description="JSON with any of at, required_pressure_m, minimum_pressure_m.")] = "",
+) -> Json:
+    """Reads and checks the files, and stores them if they are usable. `check.findings` lists the warnings."""
+    files = call.uploads(
+        model=model, valves=valves, assets=assets, customers=customers, sources=sources, coefficients=coefficients
+    )
+    title = name or Path(safe_name(model[0].filename or "")).stem
+    return _add(call, title, files, parsed(Reading, reading), parsed(Moment, conditions))
+
+
+@router.post("/demos/{town}", status_code=201)
+def add_demo(call: Here, town: Literal["water", "gas"]) -> Json:
+    """Adds one of the packaged towns."""
+    name, files = demo.FILES[town]
+    return _add(call, name, [Upload(role, path.name, path.read_bytes()) for role, path in files], Reading(), Moment())
+
+
+@router.get("/networks/{network_id}")
+def get_network(call: Here, network_id: Id) -> Json:
+    """A network with the findings of its check."""
+    return call.network(network_id).fields()
+
+
+@router.put("/networks/{network_id}")
+def update_network(call: Here, network_id: Id, body: NetworkUpdate) -> Json:
+    """Renames a network, or sets the time and pressures for which its plans are made."""
+    network = call.network(network_id)
+    found = network.check
+    if body.conditions.model_dump() != network.conditions:
+        found = _checked(stored_files(call.session, network.id), body.name, network.reading, body.conditions)
+    return call.save(network, body.version, check=found, **body.model_dump(exclude={"version"}))
+
+
+@router.delete("/networks/{network_id}", status_code=204)
+def delete_network(call: Here, network_id: Id, version: int) -> None:
+    """Deletes a network with its incidents, what-ifs and results."""
+    jobs = [job.id for job in call.rows(tables.Job, network_id)]
+    call.delete(call.network(network_id), version)
+    for job in jobs:
+        call.services.runner.forget(job)
+
+
+@router.get("/networks/{network_id}/project")
+def export(call: Here, network_id: Id) -> Response:
+    """The network and all that belongs to it, as one file."""
+    network = call.network(network_id)
+    return download(export_project(call.session, network), f"{network.name}.pwproject")
+
+
+@router.post("/projects", status_code=201)
+def import_(call: Here, file: UploadFile) -> Json:
+    """Adds an exported project as a new network."""
+    upload = Upload("project", safe_name(file.filename or ""), file.file.read())
+    network = import_project(call.session, upload, 5 * call.services.settings.upload_limit)
+    call.session.commit()
+    return network.fields()

@@ -1,0 +1,85 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import HTMLResponse
+
+from pipewarden.reports.tables import csv_text
+from pipewarden.reports.write import plain
+from pipewarden.risk.shutoff import Shutoff, plan_in, shut_for
+from pipewarden.server import tables
+from pipewarden.server.crew_sheet import crew_sheet
+from pipewarden.server.routes.common import Call, Here, Id, Json, as_json, download
+from pipewarden.server.schemas import IncidentUpdate, NewIncident, Outage, PlanRequest
+
+router = APIRouter(prefix="/api/networks/{network_id}", tags=["shut-offs and incidents"])
+
+
+def _plan(call: Call, network_id: int, request: PlanRequest) -> Shutoff:
+    """Open incidents keep their segments shut, and a valve that has failed in one will fail again."""
+    study = call.study(call.network(network_id), request.scenario)
+    incidents = [] if request.scenario is not None else call.rows(tables.Incident, network_id)
+    others = [row for row in incidents if row.open and row.id != request.incident]
+    known_to_fail = [valve for row in others for valve in row.failed_valves]
+    ongoing = [segment for row in others for segment in shut_for(study, row.pipes, row.segments, known_to_fail)]
+    result = plan_in(
+        study, request.pipes, request.segments, request.failed_valves, request.duration, ongoing, known_to_fail
+    )
+    result.summary["open_incidents"] = [{"id": row.id, "title": row.title} for row in others]
+    return result
+
+
+@router.post("/shutoff")
+def plan_shutoff(call: Here, network_id: Id, request: PlanRequest) -> Response:
+    """The valves to close, the areas and customers affected, and the expansion tree. Nothing is stored."""
+    result = _plan(call, network_id, request)
+    remarks = {"assumptions": result.assumptions, "warnings": result.warnings}
+    return as_json(plain({"summary": result.summary} | remarks | result.tables))
+
+
+@router.get("/crew-sheet", response_class=HTMLResponse)
+def get_crew_sheet(call: Here, network_id: Id, request: Annotated[PlanRequest, Query()]) -> str:
+    """A plan as a page to print."""
+    incident = (
+        None if request.incident is None else call.get(tables.Incident, request.incident, call.network(network_id))
+    )
+    return crew_sheet(_plan(call, network_id, request), incident)
+
+
+@router.get("/customers.csv")
+def get_customers(call: Here, network_id: Id, request: Annotated[PlanRequest, Query()]) -> Response:
+    """The customers to notify of a plan. A byte-order mark lets Excel read their names."""
+    text = csv_text(_plan(call, network_id, request).customers)
+    return download(text.encode("utf-8-sig", "replace"), "customers to notify.csv", "text/csv; charset=utf-8")
+
+
+@router.get("/incidents")
+def list_incidents(call: Here, network_id: Id) -> list[Json]:
+    """Open and closed incidents, newest first."""
+    return [row.fields() for row in call.rows(tables.Incident, network_id)]
+
+
+def _summary(call: Call, network_id: int, body: NewIncident, number: int | None) -> Json:
+    outage = body.model_dump(include=set(Outage.model_fields))
+    return plain(_plan(call, network_id, PlanRequest(**outage, incident=number)).summary)
+
+
+@router.post("/incidents", status_code=201)
+def add_incident(call: Here, network_id: Id, body: NewIncident) -> Json:
+    """Saves a shut-off. Later plans take it into account while it is open."""
+    summary = _summary(call, network_id, body, None)
+    return call.save(tables.Incident(network_id=network_id), summary=summary, **body.model_dump())
+
+
+@router.put("/incidents/{incident_id}")
+def update_incident(call: Here, network_id: Id, incident_id: Id, body: IncidentUpdate) -> Json:
+    """Changes an incident, or closes it with `open` false. A closed one keeps the plan that it had."""
+    row = call.get(tables.Incident, incident_id, call.network(network_id))
+    same = all(getattr(body, name) == getattr(row, name) for name in Outage.model_fields)
+    summary = row.summary if same and not body.open else _summary(call, network_id, body, row.id)
+    return call.save(row, body.version, summary=summary, **body.model_dump(exclude={"version"}))
+
+
+@router.delete("/incidents/{incident_id}", status_code=204)
+def delete_incident(call: Here, network_id: Id, incident_id: Id, version: int) -> None:
+    """Deletes an incident from the record."""
+    call.delete(call.get(tables.Incident, incident_id, call.network(network_id)), version)

@@ -1,0 +1,122 @@
+"""What clients may send. Flows are in L/s and lengths in metres, whatever the model's units."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pipewarden.options import Conditions
+
+Name = Annotated[str, Field(min_length=1, max_length=300, pattern=r"^[^\x00-\x1f]+$")]
+Note = Annotated[str, Field(max_length=5000, pattern=r"^[^\x00]*$")]
+Names = Annotated[list[Name], Field(max_length=2000)]
+Number = Annotated[int, Field(ge=0, lt=2**31)]
+Version = Annotated[Number, Field(description="The version that you last read. If it has changed since, you get 409.")]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Credentials(Strict):
+    name: Name
+    password: Annotated[str, Field(max_length=1000)]
+
+
+class Reading(Strict):
+    """The options of `pipewarden.load` that name no file."""
+
+    valves: Literal["tcv", "generate:N", "generate:N-1"] | None = None
+    crs: Annotated[str, Field(pattern=r"^(?i:EPSG|ESRI):[0-9]{1,7}$")] | None = None
+    encoding: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,20}$")] | None = None
+    snap_tolerance: float | None = None
+    join_tolerance: float | None = None
+    columns: dict[Name, Name] = {}
+    materials: dict[Name, Name] = {}
+
+
+class Moment(Strict):
+    at: Name = "peak"
+    required_pressure_m: float = 20.0
+    minimum_pressure_m: float = 0.0
+
+    def conditions(self) -> Conditions:
+        return Conditions(**self.model_dump())
+
+
+class NetworkUpdate(Strict):
+    name: Name
+    conditions: Moment
+    version: Version
+
+
+class ValveUpdate(Strict):
+    valve: Name
+    closed: bool
+    operable: bool
+    note: Note = ""
+    version: Annotated[Version, Field(description="0 if no state is stored for this valve yet.")] = 0
+
+
+class SetValve(Strict):
+    action: Literal["set_valve"]
+    valve: Name
+    closed: bool | None = None
+    operable: bool | None = None
+
+
+class RemoveValve(Strict):
+    action: Literal["remove_valve"]
+    valve: Name
+
+
+class AddValve(Strict):
+    action: Literal["add_valve"]
+    valve: Name
+    pipe: Name
+    position: Annotated[float, Field(ge=0, le=1, description="The share of the way from the pipe's start.")] = 0.5
+
+
+class AddPipe(Strict):
+    action: Literal["add_pipe"]
+    pipe: Name
+    start: Name
+    end: Name
+    diameter_mm: Annotated[float, Field(ge=10, le=10_000)]
+    length_m: Annotated[float, Field(gt=0, le=1e6, description="The straight line by default.")] | None = None
+    valves: Annotated[bool, Field(description="Whether it has a valve at each end.")] = True
+
+
+Changes = Annotated[
+    list[Annotated[SetValve | RemoveValve | AddValve | AddPipe, Field(discriminator="action")]], Field(max_length=5000)
+]
+
+
+class NewScenario(Strict):
+    name: Name
+    changes: Changes = []
+
+
+class ScenarioUpdate(NewScenario):
+    version: Version
+
+
+class Outage(Strict):
+    pipes: Names = []
+    segments: Names = []
+    failed_valves: Names = []
+
+
+class PlanRequest(Outage):
+    scenario: Annotated[Number, Field(description="Plan in this what-if. Incidents are then left out.")] | None = None
+    incident: Annotated[Number, Field(description="The incident that is being planned again, if any.")] | None = None
+    duration: Annotated[Name, Field(description="Such as 8h, to run the outage over time as well.")] | None = None
+
+
+class NewIncident(Outage):
+    title: Name
+    note: Note = ""
+    open: bool = True
+
+
+class IncidentUpdate(NewIncident):
+    version: Version
