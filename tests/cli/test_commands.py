@@ -156,7 +156,7 @@ def test_the_demo_compiles_nothing_and_its_map_agrees_with_the_plan(tmp_path):
             visit.page.keyboard.press("Enter")
             shown = visit.page.evaluate(
                 """() => Object.fromEntries(Object.entries(report.map.highlighted).map(([name, indices]) =>
-                    [name, indices.map(index => report.map.network.ids[name == 'valves' ? 'valve' : 'segment'][index])]))"""
+                    [name, indices.map(n => report.map.network.ids[name == 'valves' ? 'valve' : 'segment'][n])]))"""
             )
             assert set(shown["shut"]) == set(plan.summary["shut_segments"])
             assert set(shown["cutOff"]) == set(plan.summary["isolated_segments"])
