@@ -61,14 +61,18 @@ def epanet_loop(name: str, sample: int | None = 300) -> dict[str, float]:
 
     import pipewarden
     from pipewarden.hydraulics.supply import cuts_of
+    from pipewarden.ragged import Ragged
     from pipewarden.risk.study import Study
 
     model, _, valves = model_and_valves(name)
     study = Study(pipewarden.load(model, valves=valves), pipewarden.Conditions(at="0:00"), None)
     network, segments = study.network, study.layout.count
     rows = np.random.default_rng(0).permutation(segments)[:sample]
-    closed = cuts_of(study.graph, study.segment_outages().take(rows)).closed
-    closed = closed.where((network.link_kind[closed.items] == 1) & ~network.always_closed[closed.items]).tolist()
+    cuts, demands = cuts_of(study.graph, study.segment_outages().take(rows)), network.hydraulics.demands
+    closed = cuts.closed.where(network.link_kind[cuts.closed.items] != 0).tolist()  # a check valve cannot be set
+    dead = cuts.dead.through(Ragged.groups(demands.node, network.node_count)).tolist()
+    bases = demands.base_lps / network.units.flow_lps
+    drawn = list(zip((demands.node + 1).tolist(), demands.category.tolist(), bases.tolist(), strict=True))
     seconds = {}
     with tempfile.TemporaryDirectory() as folder, chdir(folder), warnings.catch_warnings(action="ignore"):
         Path("model.inp").write_bytes(network.hydraulics.text)
@@ -78,12 +82,16 @@ def epanet_loop(name: str, sample: int | None = 300) -> dict[str, float]:
             en.setdemandmodel(project, en.PDA, 0, 20 / network.units.pressure_m, 0.5)
             en.openH(project)
             began = time.perf_counter()
-            for links in closed:
+            for links, idle in zip(closed, dead, strict=True):
+                for row in idle:  # demand behind closed links would cost it many iterations
+                    en.setbasedemand(project, *drawn[row][:2], 0)
                 en.initH(project, flag)
                 for link in links:
                     en.setlinkvalue(project, link + 1, en.STATUS, 0)
                 with suppress(Exception):  # singular equations, which cost it less than a solution
                     en.runH(project)
+                for row in idle:
+                    en.setbasedemand(project, *drawn[row])
             seconds[start] = (time.perf_counter() - began) * segments / len(closed)
             en.deleteproject(project)
     return seconds

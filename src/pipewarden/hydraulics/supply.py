@@ -1,6 +1,7 @@
 """What is still supplied: the one call through which every analysis reaches an engine."""
 
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -125,12 +126,17 @@ class Supply:
         self.why_not_native = ""
 
         self._reference: Pool[EpanetEngine] = Pool(partial(EpanetEngine, problem))
-        with self._reference.borrow() as reference:
-            solved, self.undamaged_missing_lps = reference.undamaged, reference.undamaged_missing_lps
+        with ThreadPoolExecutor(1) as beside:  # EPANET solves while our own engine loads
+            undamaged = beside.submit(self._undamaged_by_epanet)
+            native = self._native() if compute.engine == "auto" else None
+            solved, self.undamaged_missing_lps = undamaged.result()
         engines: tuple[Pool[Any], ...] = (self._reference,)
-        if compute.engine == "auto":
-            native = self._native(self.undamaged_missing_lps if solved else None)
-            engines = (native, *engines) if native else engines
+        if native:
+            pool, missing = native
+            if solved and np.abs(missing - self.undamaged_missing_lps).sum() > _AGREEMENT * self.demand_lps:
+                self.why_not_native = "our own engine differs from it on the undamaged model"
+            else:
+                engines, self.undamaged_missing_lps = (pool, *engines), missing
         if not solved and len(engines) == 1:
             raise SolverError(
                 f"The undamaged model {snapshot.network.name} does not converge at {clock(snapshot.time_s)} with "
@@ -140,8 +146,12 @@ class Supply:
         self.always_short = self.undamaged_missing_lps > SHORT_SHARE * snapshot.wanted_lps
         self._job = _Job(graph, problem, customers * ~self.always_short, engines, native=len(engines) > 1)
 
-    def _native(self, reference_missing_lps: np.ndarray | None) -> Pool[Engine] | None:
-        """Our own engine, if it models this network and agrees with EPANET on the undamaged state."""
+    def _undamaged_by_epanet(self) -> tuple[Answered, np.ndarray]:
+        with self._reference.borrow() as reference:
+            return reference.undamaged, reference.undamaged_missing_lps
+
+    def _native(self) -> tuple[Pool[Engine], np.ndarray] | None:
+        """Our own engine, if it can solve this network, and what it finds lacking in the undamaged state."""
         self.compute.report("Starting the engine (compiled once, on first use)", 0, 0)
         from pipewarden.hydraulics.native.engine import NativeEngine, prepare, unmodelled
 
@@ -151,15 +161,7 @@ class Supply:
         if (prepared := prepare(self.problem)) is None:
             self.why_not_native = "our own engine does not converge on the undamaged model"
             return None
-        missing = prepared.missing_lps
-        if (
-            reference_missing_lps is not None
-            and np.abs(missing - reference_missing_lps).sum() > _AGREEMENT * self.demand_lps
-        ):
-            self.why_not_native = "our own engine differs from it on the undamaged model"
-            return None
-        self.undamaged_missing_lps = missing
-        return Pool(partial(NativeEngine, prepared))
+        return Pool(partial(NativeEngine, prepared)), prepared.missing_lps
 
     def evaluate(self, outages: Ragged, label: str = "Solving outages", *, by_node: bool = False) -> Outcomes:
         """Each outage is a set of shut segments. Repeats are solved once."""
