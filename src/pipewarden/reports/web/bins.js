@@ -62,3 +62,19 @@ function histogramBins(values) {
     bins: binsBetween(roundTicks(lowest, highest, clamp(Math.sqrt(sorted.length), 5, 14), whole), sorted),
   };
 }
+
+/** The position of the bin that holds a value, or −1. */
+function binOf(bins, value) {
+  if (!Number.isFinite(value)) return -1;
+  const single = bins.findIndex(({ from, to }) => from === to && Math.abs(value - to) <= 1e-9 * Math.abs(to));
+  return single >= 0
+    ? single
+    : Math.max(
+        0,
+        bins.findLastIndex(({ from, to }) => from < to && from <= value),
+      );
+}
+
+function binText({ from, to }) {
+  return from === to ? formatNumber(from) : `${formatLimit(from)} to ${formatLimit(to)}`;
+}

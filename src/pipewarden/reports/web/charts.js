@@ -80,13 +80,14 @@ function drawHistogram(chart, width, tip) {
       if (bins[i + 1]?.to !== to) ticks.push([x + step, to]);
     }
     const height = count && Math.max(1.5, plot.bottom - plot.y(count));
-    const range = from === to ? formatNumber(from) : `${formatLimit(from)} to ${formatLimit(to)}`;
+    const range = binText({ from, to });
     const share = `${chart.yLabel}: ${formatNumber(count)} (${formatNumber((100 * count) / total, 2)}%)`;
     const label = formatNumber(count);
     const fits = count && label.length * 6 < step + 2;
+    const button = chart.link && count ? binButton(chart.link, i, `${range}. ${share}`) : {};
     plot.add(
       "g",
-      { class: "bin", "data-count": count, onpointermove: (event) => tip(event, range, [share]) },
+      { class: "bin", "data-count": count, onpointermove: (event) => tip(event, range, [share]), ...button },
       svg("rect", { class: "reach", x, y: plot.top, width: step, height: plot.bottom - plot.top }),
       svg("rect", { class: "bar", x: x + 1, y: plot.bottom - height, width: Math.max(1, step - 2), height }),
       fits && svg("text", { class: "count", x: x + step / 2, y: plot.bottom - height - 5 }, label),
@@ -94,7 +95,67 @@ function drawHistogram(chart, width, tip) {
     x += step;
   });
   plot.xTicks(ticks);
+  if (chart.link) plot.element.setAttribute("role", "group");
   return plot.element;
+}
+
+function binButton(link, bin, label) {
+  const onkeydown = (event) => {
+    if (event.key !== "Enter" && event.key !== " ") return;
+    event.preventDefault();
+    link.choose(bin);
+  };
+  return { role: "button", tabindex: 0, "aria-label": label, onclick: () => link.choose(bin), onkeydown };
+}
+
+/**
+ * Ties each histogram to the table that has its values as a column. A bar then shows its elements on the map and
+ * filters that table, and the bar that holds the selected element is marked. Call it before `attachChart`.
+ */
+function linkHistograms(map, charts, tables) {
+  const links = [];
+  const reset = () => {
+    for (const link of links.filter(({ chosen }) => chosen >= 0)) {
+      link.chosen = -1;
+      link.table.restrict();
+      link.mark();
+    }
+  };
+  for (const chart of charts.filter(({ values }) => values)) {
+    const columnOf = ({ columns }) => columns.find(({ name }) => name === chart.xLabel);
+    const table = tables.find((candidate) => candidate.kind && columnOf(candidate));
+    if (!table) continue;
+    const [{ kind }, { values }, ids] = [table, columnOf(table), table.columns[0].values];
+    const { bins } = histogramBins(chart.values);
+    const link = (chart.link = { table, chosen: -1, root: null });
+    link.mark = () => {
+      const holder = binOf(bins, values[ids.indexOf(selectedId(map, kind))]);
+      link.root?.querySelectorAll(".bin").forEach((bar, bin) => {
+        bar.classList.toggle("holds", bin === holder);
+        if (bar.hasAttribute("role")) bar.setAttribute("aria-pressed", bin === link.chosen);
+      });
+    };
+    link.choose = (bin) => {
+      const again = bin === link.chosen;
+      map.select(null);
+      if (again) return;
+      const rows = indicesWhere(values, (value) => binOf(bins, value) === bin);
+      const elements = elementsOf(
+        kind,
+        rows.map((row) => map.network.find(kind, ids[row])),
+      );
+      link.chosen = bin;
+      table.restrict(rows, `${chart.xLabel}: ${binText(bins[bin])}`, () => map.select(null));
+      map.highlight({ chosen: elements.filter(({ index }) => index >= 0) });
+      map.fit();
+      link.mark();
+    };
+    links.push(link);
+  }
+  map.addEventListener("select", () => {
+    if (!map.selection) reset();
+    for (const link of links) link.mark();
+  });
 }
 
 /** The stretches of a series without gaps, each a list of [x, y] corners. */
@@ -207,12 +268,15 @@ function attachChart(root, chart) {
   };
   if (chart.series) root.append(html("ul", { class: "series" }, chart.series.map(entry)));
 
+  if (chart.link) chart.link.root = root;
+
   let width = 0;
   const draw = () => {
     if (!holder.clientWidth || holder.clientWidth === width) return;
     width = holder.clientWidth;
     const drawn = (chart.series ? drawLines : drawHistogram)(chart, width, tip);
     setChildren(canvas, drawn ?? html("p", { class: "note" }, "No values to show."));
+    chart.link?.mark();
   };
   draw();
   // Drawing changes the height, which an observer may not do within its own callback.

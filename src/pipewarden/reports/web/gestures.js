@@ -5,7 +5,7 @@ const DRAG_THRESHOLD_PX = 4;
 const PAGE_SCROLL_PAUSE_MS = 250;
 
 /**
- * `on` has pan(dx, dy), zoom(factor, x, y), tap(x, y, reach), hover(x, y), leave(), fit() and clear().
+ * `on` has pan(dx, dy), zoom(factor, x, y), tap(x, y, reach, event), hover(x, y), leave(), fit() and clear().
  * zoom returns whether the view changed. Aborting `signal` removes the listener on the window.
  */
 function watchGestures(element, on, signal) {
@@ -42,7 +42,7 @@ function watchGestures(element, on, signal) {
 
   element.addEventListener("pointerup", (event) => {
     if (!pointers.delete(event.pointerId) || dragged) return;
-    on.tap(...position(event), event.pointerType === "touch" ? 18 : 9);
+    on.tap(...position(event), event.pointerType === "touch" ? 18 : 9, event);
   });
   element.addEventListener("pointercancel", (event) => pointers.delete(event.pointerId));
   element.addEventListener("pointerleave", () => on.leave());

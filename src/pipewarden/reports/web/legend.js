@@ -38,15 +38,20 @@ function symbolLegend(network, marks) {
     "ul",
     { class: "pw-symbols" },
     present.map((symbol) => legendEntry(symbolIcon(symbol), symbol.label)),
-    marks.map((set, i) => legendEntry(symbolIcon(markSymbol(i)), set.title, set.labels.length)),
+    marks.map((set, i) => legendEntry(symbolIcon(markSymbol(set, i)), set.title, set.labels.length)),
   );
 }
 
-function highlightLegend({ shut, cutOff, valves }, network) {
+function highlightLegend({ shut, cutOff, valves, neighbours, held, failed, low, chosen }, network) {
   const toClose = valves.filter((valve) => network.valveState[valve] === 0).length;
   return [
     shut.length && legendEntry(lineIcon(SHUT_COLOUR, 5), "Shut", shut.length),
     cutOff.length && legendEntry(lineIcon(CUT_OFF_COLOUR, 4), "Cut off", cutOff.length),
+    neighbours.length && legendEntry(lineIcon(NEIGHBOUR_COLOUR, 2.5), "Neighbouring", neighbours.length),
+    held.length && legendEntry(lineIcon(HELD_COLOUR, 4, true), "Open incident"),
+    low.length && legendEntry(symbolIcon(LOW_PRESSURE), LOW_PRESSURE.label, low.length),
     toClose && legendEntry(symbolIcon(VALVE_TO_CLOSE), "Valves to close", toClose),
+    failed.length && legendEntry(symbolIcon(VALVE_SYMBOLS[2]), "Will not close", failed.length),
+    chosen.length && legendEntry(lineIcon(SHUT_COLOUR, 3), "In the chosen bar", chosen.length),
   ];
 }

@@ -7,20 +7,36 @@ const REST_MS = 110;
 // Every valve is drawn once a typical pipe is this long on the screen.
 const VALVE_SPACING_PX = 26;
 const VALVE_LABEL_LIMIT = 40;
+// Indices of segments (shut, cutOff, neighbours, held), valves (valves, failed) and nodes (low), and any
+// `chosen` elements.
+const NO_HIGHLIGHT = {
+  shut: [],
+  cutOff: [],
+  neighbours: [],
+  held: [],
+  valves: [],
+  failed: [],
+  low: [],
+  chosen: [],
+};
 
 /**
  * `data` is `unpack` of `map_data` in html.py. Elements are { kind, index }; `network.find` gives the index
- * of an ID. The map dispatches "select" whenever `selection` is set.
+ * of an ID. The map dispatches "select" whenever `selection` is set. Before a click selects anything, it
+ * dispatches "tap" with { element, point, event }, which a listener may cancel.
  */
 class NetworkMap extends EventTarget {
   layer = null;
   selection = null;
-  highlighted = { shut: [], cutOff: [], valves: [] };
+  highlighted = NO_HIGHLIGHT;
+  picks = null; // the kinds that a click finds, in order of preference; by default they follow the layer
+  fades = true; // whether a highlight pales the layer
+  backdrop = null; // called with the painter, to draw behind the network from front to back
   view = { x: 0, y: 0, scale: 1, width: 0, height: 0 };
+  fitted = true; // whether the view is that of the whole network
 
   #groups;
   #grids;
-  #fitted = true;
   #frame = 0;
   #restTimer = 0;
   #stale = true;
@@ -45,7 +61,13 @@ class NetworkMap extends EventTarget {
     this.layer = layer;
     this.#groups = colourGroups(this.network, layer, scale);
     setChildren(this.legend, layer && layerLegend(layer, scale), symbolLegend(this.network, this.marks));
-    this.#invalidate();
+    this.invalidate();
+  }
+
+  /** Each set of marks has { title, xy, labels }, and may have its own symbol and radius. */
+  setMarks(marks) {
+    [this.marks, this.#grids] = [marks, null];
+    this.setLayer(this.layer);
   }
 
   /**
@@ -60,30 +82,30 @@ class NetworkMap extends EventTarget {
     this.dispatchEvent(new CustomEvent("select", { detail: element }));
   }
 
-  /** Shows any outage: indices of shut segments, cut-off segments and valves. No argument clears it. */
-  highlight({ shut = [], cutOff = [], valves = [] } = {}) {
-    this.highlighted = { shut: [...shut], cutOff: [...cutOff], valves: [...valves] };
+  /** Shows any outage, given as some of the lists of NO_HIGHLIGHT. No argument clears it. */
+  highlight(lists = {}) {
+    this.highlighted = { ...NO_HIGHLIGHT, ...lists };
     setChildren(this.key, highlightLegend(this.highlighted, this.network));
-    this.#invalidate();
+    this.invalidate();
   }
 
   /** Brings elements into view with some of their surroundings; by default, those highlighted. */
-  zoomTo(elements = this.#highlightedElements()) {
+  zoomTo(elements = this.#highlightedElements(), longestPipePx = 70) {
     const box = this.network.boxOf(elements);
     if (box.empty) return;
     const fitted = this.#scaleFor(this.#extent);
-    const closest = Math.max(70 / this.network.typicalLength, 1.5 * fitted);
+    const closest = Math.max(longestPipePx / this.network.typicalLength, 1.5 * fitted);
     const scale = Math.min(this.#scaleFor(box) * 0.85, closest);
     if (scale <= fitted) this.fit();
     else this.#moveTo((box.x0 + box.x1) / 2, (box.y0 + box.y1) / 2, scale);
-    this.#invalidate();
+    this.invalidate();
   }
 
   fit() {
     const box = this.#extent;
     this.#moveTo((box.x0 + box.x1) / 2, (box.y0 + box.y1) / 2, this.#scaleFor(box));
-    this.#fitted = true;
-    this.#invalidate();
+    this.fitted = true;
+    this.invalidate();
   }
 
   /** Zooms about a point of the stage, and returns whether the view changed. */
@@ -97,20 +119,21 @@ class NetworkMap extends EventTarget {
     return true;
   }
 
+  /** Goes back to an earlier `view`. */
+  restore({ x, y, scale }) {
+    this.#moveTo(x, y, scale);
+    this.invalidate();
+  }
+
   panBy(dx, dy) {
     const { x, y, scale } = this.view;
     this.#moveTo(x - dx / scale, y - dy / scale, scale);
   }
 
   /** Where an element is on the stage, as { x, y } in CSS pixels. */
-  locate({ kind, index }) {
-    const { network, view } = this;
-    if (kind === "segment") {
-      const [link] = network.linksOf(index);
-      if (link !== undefined) return this.locate({ kind: "pipe", index: link });
-      return this.locate({ kind: "node", index: network.segmentNodes[index][0] });
-    }
-    const [x, y] = kind === "pipe" ? network.middleOf(index) : network[`${kind}XY`].subarray(2 * index);
+  locate(element) {
+    const { view } = this;
+    const [x, y] = this.network.placeOf(element);
     return { x: (x - view.x) * view.scale + view.width / 2, y: (y - view.y) * view.scale + view.height / 2 };
   }
 
@@ -126,15 +149,25 @@ class NetworkMap extends EventTarget {
     const { network } = this;
     const kind = this.layer?.kind ?? "segment";
     const near = (grid, pixels, accept) => this.#nearest(grid, stageX, stageY, pixels, accept);
+    const shown = (valve) => this.#showsValves || this.highlighted.valves.includes(valve);
+    if (this.picks) {
+      const alone = this.picks.length === 1;
+      for (const wanted of this.picks) {
+        const index =
+          wanted === "pipe"
+            ? network.lineLink[near("line", reach * 1.4, (line) => network.lineSegment[line] >= 0)]
+            : near(wanted, alone ? reach * 2 : 5, wanted === "valve" && !alone ? shown : undefined);
+        if (index >= 0) return { kind: wanted, index };
+      }
+      return null;
+    }
     if (kind === "node" || kind === "valve") {
       const index = near(kind, reach * 2);
       return index < 0 ? null : { kind, index };
     }
-    const shown = (valve) => this.#showsValves || this.highlighted.valves.includes(valve);
     const valve = near("valve", 5, shown);
     if (valve >= 0) return { kind: "valve", index: valve };
-    const isLone = (node) =>
-      kind === "segment" && network.segmentLines[network.nodeSegment[node]]?.length === 0;
+    const isLone = (node) => kind === "segment" && network.isDot(network.nodeSegment[node]);
     const facility = near("node", 7, (node) => network.nodeKind[node] > 0);
     const node = facility >= 0 ? facility : near("node", this.#showsValves ? 4 : 1, isLone);
     if (node >= 0) return this.resolve({ kind: "node", index: node });
@@ -155,10 +188,10 @@ class NetworkMap extends EventTarget {
     painter.layer(this.#groups);
     const { weight } = painter;
     if (this.#showsValves && this.layer?.kind !== "valve") painter.valves(this.allValves, 4);
-    if (highlighted.shut.length || highlighted.cutOff.length) painter.fade();
+    if (highlighted.chosen.length || (this.fades && highlighted.shut.length)) painter.fade();
 
     const shut = network.partsOf(elementsOf("segment", highlighted.shut));
-    painter.parts(network.partsOf(elementsOf("segment", highlighted.cutOff)), CUT_OFF_COLOUR, 2.2 * weight);
+    painter.surroundings(highlighted);
     painter.parts(shut, "#fff", 3.4 * weight + 3);
     const focus = this.selection?.kind === "segment" ? this.selection.via : this.selection;
     const focused = network.partsOf(focus ? [focus] : []);
@@ -167,15 +200,25 @@ class NetworkMap extends EventTarget {
     if (!highlighted.shut.length) painter.lines(focused.lines, SHUT_COLOUR, 3 * weight);
 
     painter.facilities();
-    this.marks.forEach(({ xy, labels }, i) => {
-      painter.symbols(xy, null, markSymbol(i), labels.length > 200 ? 2.5 * weight : 6.5);
+    this.marks.forEach((set, i) => {
+      painter.symbols(
+        set.xy,
+        null,
+        markSymbol(set, i),
+        set.radius ?? (set.labels.length > 200 ? 2.5 * weight : 6.5),
+      );
     });
     const radius = 2 + 4.6 * weight;
     painter.dots(network.valveXY, highlighted.valves, "#fff", radius, SHUT_COLOUR);
     painter.valves(highlighted.valves, radius * 0.6, [VALVE_TO_CLOSE, ...VALVE_SYMBOLS.slice(1)]);
-    if (highlighted.valves.length <= VALVE_LABEL_LIMIT) painter.valveLabels(highlighted.valves, radius);
+    painter.symbols(network.valveXY, highlighted.failed, VALVE_SYMBOLS[2], radius * 0.9);
+    const labelled = [...highlighted.valves, ...highlighted.failed];
+    if (labelled.length <= VALVE_LABEL_LIMIT) painter.valveLabels(labelled, radius);
     painter.rings(focused, SHUT_COLOUR, 13);
     if (this.layer?.kind !== "valve") painter.valves(focused.valves, 6);
+    painter.context.globalCompositeOperation = "destination-over";
+    this.backdrop?.(painter);
+    painter.context.globalCompositeOperation = "source-over";
   }
 
   destroy() {
@@ -223,9 +266,11 @@ class NetworkMap extends EventTarget {
     const handlers = {
       pan: (dx, dy) => this.panBy(dx, dy),
       zoom: (factor, x, y) => this.zoomBy(factor, x, y),
-      tap: (x, y, reach) => {
+      tap: (x, y, reach, event) => {
         this.#unhover();
-        this.select(this.pick(x, y, reach));
+        const detail = { element: this.pick(x, y, reach), point: this.#pointAt(x, y), event };
+        if (this.dispatchEvent(new CustomEvent("tap", { detail, cancelable: true })))
+          this.select(detail.element);
       },
       hover: (x, y) => this.#hover(x, y),
       leave: () => this.#unhover(),
@@ -262,19 +307,20 @@ class NetworkMap extends EventTarget {
     const { clientWidth: width, clientHeight: height } = this.stage;
     if (width === this.view.width && height === this.view.height) return;
     Object.assign(this.view, { width, height });
-    if (this.#fitted) this.fit();
+    if (this.fitted) this.fit();
     this.paint();
   }
 
   #moveTo(x, y, scale) {
     const box = this.#reach;
     Object.assign(this.view, { x: clamp(x, box.x0, box.x1), y: clamp(y, box.y0, box.y1), scale });
-    this.#fitted = false;
+    this.fitted = false;
     this.#unhover();
     this.#requestFrame();
   }
 
-  #invalidate() {
+  /** Paints in the next frame. */
+  invalidate() {
     this.#stale = true;
     this.#requestFrame();
   }
@@ -304,9 +350,12 @@ class NetworkMap extends EventTarget {
       node: new Grid(network.nodeXY),
       valve: new Grid(network.valveXY),
     };
-    const x = view.x + (stageX - view.width / 2) / view.scale;
-    const y = view.y + (stageY - view.height / 2) / view.scale;
-    return this.#grids[grid].nearest(x, y, pixels / view.scale, accept);
+    return this.#grids[grid].nearest(...this.#pointAt(stageX, stageY), pixels / view.scale, accept);
+  }
+
+  #pointAt(stageX, stageY) {
+    const { x, y, width, height, scale } = this.view;
+    return [x + (stageX - width / 2) / scale, y + (stageY - height / 2) / scale];
   }
 
   #hover(x, y) {
@@ -321,7 +370,7 @@ class NetworkMap extends EventTarget {
     if (!element) return this.#unhover();
     const { kind, index, via } = element;
     this.tooltip.show(x, y, network.nameOf(element), [
-      via && network.nameOf(via),
+      via && !network.isGraph && network.nameOf(via),
       kind === "valve" && network.valveState[index] > 0 && VALVE_STATES[network.valveState[index]],
       layer?.kind === kind && `${layer.title}: ${layerText(layer, index)}`,
     ]);

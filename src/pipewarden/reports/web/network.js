@@ -63,13 +63,18 @@ class Network {
       ) ?? 1;
     this.facilities = indicesWhere(this.nodeKind, (kind) => kind > 0);
     // A segment may be no more than a junction between valves; it is then drawn as a dot.
-    this.loneNodes = indicesWhere(this.nodeSegment, (segment) => this.segmentLines[segment]?.length === 0);
+    // In the segment graph, every segment is.
+    this.loneNodes = indicesWhere(this.nodeSegment, (segment) => this.isDot(segment));
     this.pumps = indicesWhere(this.linkKind, (kind, link) => kind === 1 && this.linkLines[link].length);
     this.pumpXY = Float32Array.from(this.pumps.flatMap((link) => this.middleOf(link)));
   }
 
   #addLine(box, line) {
     return box.add(this.lineXY, this.lineStart[line], this.lineStart[line + 1]);
+  }
+
+  isDot(segment) {
+    return Boolean(this.isGraph) || this.segmentLines[segment]?.length === 0;
   }
 
   /** The index of an ID, or −1. */
@@ -104,6 +109,15 @@ class Network {
       }
     }
     return middle;
+  }
+
+  /** A point [x, y] on an element. */
+  placeOf({ kind, index }) {
+    if (kind === "pipe") return this.middleOf(index);
+    if (kind !== "segment") return [...this[`${kind}XY`].subarray(2 * index, 2 * index + 2)];
+    const [link] = this.linksOf(index);
+    if (link !== undefined && !this.isGraph) return this.middleOf(link);
+    return this.placeOf({ kind: "node", index: this.segmentNodes[index][0] });
   }
 
   /** The segments that an element lies in or touches. */
@@ -142,7 +156,9 @@ class Network {
     const range = this.cutOrder.subarray(this.cutRange[2 * segment], this.cutRange[2 * segment + 1]);
     return {
       shut: [...shut],
-      valves: [...valves].filter((valve) => inoperable(valve) || sides(valve).some((other) => !shut.has(other))),
+      valves: [...valves].filter(
+        (valve) => inoperable(valve) || sides(valve).some((other) => !shut.has(other)),
+      ),
       cutOff: [...new Set(range)].filter((other) => other >= 0 && !shut.has(other)),
     };
   }
@@ -156,7 +172,7 @@ class Network {
       else {
         const lines = (kind === "pipe" ? this.linkLines : this.segmentLines)[index];
         for (const line of lines) parts.lines.push(line);
-        if (kind === "segment" && !lines.length) parts.nodes.push(...this.segmentNodes[index]);
+        if (kind === "segment" && this.isDot(index)) parts.nodes.push(...this.segmentNodes[index]);
       }
     }
     return parts;

@@ -4,6 +4,7 @@
 // Paths are kept short because the cost of stroking one in software grows faster than its length.
 const LINES_PER_PATH = 24;
 const MARGIN_PX = 16;
+const CONTROLS_PX = 56; // the zoom buttons' strip at the right
 
 class Painter {
   #stamps = new Map();
@@ -117,7 +118,8 @@ class Painter {
     for (const { colour, width, lone, nodes, valves } of groups) {
       const radius = (width + 2.4 * (weight - 0.72)) * Math.min(weight * 1.2, 1.1);
       const rim = radius > 2.5 ? "#fff" : colour;
-      this.dots(network.nodeXY, lone, colour, width * weight * 0.6);
+      if (network.isGraph) this.dots(network.nodeXY, lone, colour, radius + weight, rim);
+      else this.dots(network.nodeXY, lone, colour, width * weight * 0.6);
       this.dots(network.nodeXY, nodes, colour, radius, rim);
       if (weight < 1.4) this.dots(network.valveXY, valves, colour, radius, rim);
       else
@@ -170,6 +172,22 @@ class Painter {
     this.dots(this.network.nodeXY, nodes, colour, width);
   }
 
+  /** The areas of `NetworkMap.highlighted` that lie around those shut. */
+  surroundings({ neighbours, held, cutOff, low, chosen }) {
+    const { context, network, weight } = this;
+    const segments = (indices) => network.partsOf(elementsOf("segment", indices));
+    this.parts(segments(neighbours), NEIGHBOUR_COLOUR, 1.4 * weight);
+    this.parts(segments(cutOff), CUT_OFF_COLOUR, 2.2 * weight);
+    this.parts(segments(held), "#fff", 3 * weight + 2);
+    context.setLineDash([2 * weight, 5 * weight]);
+    this.parts(segments(held), HELD_COLOUR, 3 * weight);
+    context.setLineDash([]);
+    this.symbols(network.nodeXY, low, LOW_PRESSURE, 0.6 + 2.8 * weight);
+    const parts = network.partsOf(chosen);
+    this.parts(parts, SHUT_COLOUR, 2.4 * weight);
+    this.dots(network.valveXY, parts.valves, SHUT_COLOUR, 2.8 * weight);
+  }
+
   /** Writes the IDs of valves beside them, leaving out those that would cover a valve or another label. */
   valveLabels(valves, radius) {
     const { context, network, view } = this;
@@ -179,9 +197,11 @@ class Painter {
     ]);
     const taken = centres.map(([x, y]) => ({ x: x - radius, y, width: 2 * radius }));
     const isFree = (a) =>
+      a.x > 0 &&
+      a.x + a.width < view.width - CONTROLS_PX &&
       !taken.some((b) => Math.abs(a.y - b.y) < 14 && a.x < b.x + b.width && b.x < a.x + a.width);
     Object.assign(context, {
-      font: "600 11px system-ui, sans-serif",
+      font: "600 12px system-ui, sans-serif",
       textBaseline: "middle",
       lineWidth: 3.5,
     });
@@ -189,14 +209,25 @@ class Painter {
     centres.forEach(([x, y], i) => {
       const text = network.valveIds[valves[i]];
       const { width } = context.measureText(text);
-      const place = [x + radius + 4, x - radius - 4 - width]
-        .map((left) => ({ x: left, y, width }))
+      const beside = [x + radius + 4, x - radius - 4 - width];
+      const place = [0, -15, 15, -30, 30]
+        .flatMap((dy) => [...beside, x - width / 2].map((left) => ({ x: left, y: y + dy, width })))
         .find(isFree);
       if (!place) return;
       taken.push(place);
-      context.strokeText(text, place.x, y);
-      context.fillText(text, place.x, y);
+      if (place.y !== y)
+        this.#leader([x, y], [clamp(x, place.x, place.x + width), place.y + Math.sign(y - place.y) * 6]);
+      context.strokeText(text, place.x, place.y);
+      context.fillText(text, place.x, place.y);
     });
+  }
+
+  #leader(from, to) {
+    const { context } = this;
+    context.save();
+    Object.assign(context, { strokeStyle: INK, lineWidth: 0.8 });
+    context.stroke(new Path2D(`M${from}L${to}`));
+    context.restore();
   }
 
   rings({ nodes, valves }, colour, radius) {
@@ -211,6 +242,7 @@ function colourGroups(network, layer, scale) {
   if (layer?.kind !== "segment" && layer?.kind !== "pipe") {
     const plain = group(layer ? { colour: "#bcc5ce", width: 0.9 } : { colour: "#5f7c96", width: 1.1 });
     plain.lines = [...network.lineLink.keys()];
+    if (network.isGraph) plain.lone = network.loneNodes;
     if (!layer) return [plain];
     const groups = scale.classes.map(group);
     scale.classOf.forEach((entry, index) => groups[entry][`${layer.kind}s`].push(index));

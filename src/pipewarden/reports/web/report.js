@@ -16,6 +16,7 @@ function startReport(data) {
     const onChoose = map && table.kind ? (id) => showOnMap(table.kind, id) : null;
     return new DataTable(byId(`table-${i}`), table, onChoose);
   });
+  if (map) linkHistograms(map, data.charts, tables);
   data.charts.forEach((chart, i) => attachChart(byId(`chart-${i}`), chart));
   if (map) connectMap(map, data.map.layers, tables);
   if (map && data.focus.length) {
@@ -35,23 +36,10 @@ function connectMap(map, layers, tables) {
   const byId = (id) => document.getElementById(id);
   const { network } = map;
 
-  /** An element's values from the tables of its kind or, failing those, from the layers. */
-  const valuesOf = (element) => {
-    const sameKind = ({ kind }) => kind === element.kind;
-    const listed = tables.filter(sameKind).flatMap((table) => table.valuesOf(network.idOf(element)));
-    if (listed.length) return [...new Map(listed.map((pair) => [JSON.stringify(pair), pair])).values()];
-    return layers.filter(sameKind).map((layer) => [layer.title, layerText(layer, element.index)]);
-  };
-  const panel = new Panel(byId("panel"), map, valuesOf);
+  const panel = new Panel(byId("panel"), map, (element) => valuesOfElement(element, network, tables, layers));
   panel.update();
-
-  map.addEventListener("select", ({ detail: selection }) => {
-    panel.update();
-    for (const table of tables.filter(({ kind }) => kind)) {
-      const element = [selection, selection?.via].find((candidate) => candidate?.kind === table.kind);
-      table.select(element ? network.idOf(element) : null);
-    }
-  });
+  map.addEventListener("select", () => panel.update());
+  linkTables(map, tables);
 
   const picker = byId("layer");
   picker.selectedIndex = 0; // a browser may restore the choice from before a reload

@@ -20,6 +20,7 @@ const CATEGORY_COLOURS = [
 ];
 const NO_VALUE_COLOUR = "#d5dae0";
 const NEUTRAL_COLOUR = "#9aa6b2";
+const OTHER = "other"; // an element in none of a layer's categories
 
 /** Round limits that leave ever fewer of the ascending positive amounts above them. */
 function tailLimits(sorted) {
@@ -99,12 +100,13 @@ function categoryClasses({ categories }) {
 }
 
 /**
- * The classes of a layer in drawing order ("no value" first, the worst last), each with a label, colour,
+ * The classes of a layer in drawing order (those without a value first, the worst last), each with a label, colour,
  * width and count, and in `classOf` the class of every element.
  */
 function classify(layer) {
   const scale = layer.categories?.length ? categoryClasses(layer) : amountClasses(layer);
-  const classes = [{ label: "no value", colour: NO_VALUE_COLOUR, width: 0.9 }, ...scale.classes];
+  const label = layer.categories?.length ? OTHER : "no value";
+  const classes = [{ label, colour: NO_VALUE_COLOUR, width: 0.9 }, ...scale.classes];
   const classOf = Int32Array.from(layer.values, (value) =>
     Number.isNaN(value) ? 0 : 1 + scale.indexOf(value),
   );
@@ -116,6 +118,6 @@ function classify(layer) {
 /** One element's value in a layer, with its unit. */
 function layerText(layer, index) {
   const value = layer.values[index];
-  if (layer.categories?.length) return layer.categories[value] ?? NO_VALUE;
+  if (layer.categories?.length) return layer.categories[value] ?? OTHER;
   return Number.isNaN(value) || !layer.unit ? formatNumber(value) : `${formatNumber(value)} ${layer.unit}`;
 }

@@ -18,8 +18,13 @@ function findElements(network, query, firstKind) {
   return ranks.flat().slice(0, SEARCH_LIMIT);
 }
 
-function attachSearch(input, list, map) {
-  const { network } = map;
+/** A match is selected on the map, unless there is an `onChoose(element)`. */
+function attachSearch(
+  input,
+  list,
+  map,
+  onChoose = (element) => map.select(map.resolve(element), { zoom: true }),
+) {
   let matches = [];
   let active = 0;
 
@@ -31,7 +36,7 @@ function attachSearch(input, list, map) {
   };
   const choose = (element) => {
     setOpen(false);
-    map.select(map.resolve(element), { zoom: true });
+    onChoose(element);
   };
   const option = (element, i) =>
     html(
@@ -42,8 +47,8 @@ function attachSearch(input, list, map) {
         "aria-selected": i === active,
         onclick: () => choose(element),
       },
-      html("span", {}, network.idOf(element)),
-      html("small", {}, network.typeOf(element)),
+      html("span", {}, map.network.idOf(element)),
+      html("small", {}, map.network.typeOf(element)),
     );
   const show = () => {
     setChildren(list, matches.length ? matches.map(option) : html("li", { class: "none" }, "No ID matches"));
@@ -52,7 +57,7 @@ function attachSearch(input, list, map) {
   const update = () => {
     const query = input.value.trim();
     const kind = map.layer?.kind ?? "segment";
-    matches = query ? findElements(network, query, kind === "segment" ? "pipe" : kind) : [];
+    matches = query ? findElements(map.network, query, kind === "segment" ? "pipe" : kind) : [];
     active = 0;
     show();
   };
@@ -64,7 +69,10 @@ function attachSearch(input, list, map) {
   input.addEventListener("keydown", (event) => {
     if (event.key === "Escape") setOpen(false);
     if (!matches.length) return;
-    if (event.key === "Enter") choose(matches[active]);
+    if (event.key === "Enter") {
+      event.preventDefault(); // or it would also submit any form that the choice opens
+      choose(matches[active]);
+    }
     if (event.key === "ArrowDown" || event.key === "ArrowUp") {
       event.preventDefault();
       active = (active + (event.key === "ArrowDown" ? 1 : matches.length - 1)) % matches.length;

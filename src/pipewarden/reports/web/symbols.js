@@ -4,6 +4,8 @@
 const INK = "#1c2733";
 const SHUT_COLOUR = "#0b5fd0";
 const CUT_OFF_COLOUR = "#ec6b00";
+const NEIGHBOUR_COLOUR = "#009e73";
+const HELD_COLOUR = "#4a2a7a";
 const FOCUS_COLOUR = "#19c3e6";
 
 const DISC = "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0Z";
@@ -25,6 +27,12 @@ const VALVE_SYMBOLS = [
   },
 ];
 const VALVE_TO_CLOSE = { label: "Valve to close", path: BOW_TIE, fill: SHUT_COLOUR, stroke: SHUT_COLOUR };
+const LOW_PRESSURE = {
+  label: "Low pressure",
+  path: "M0 1.1L1.15-.9H-1.15Z",
+  fill: "#f0e442",
+  stroke: "#5c5400",
+};
 const MARK_SYMBOLS = [
   { path: "M0-1.2L1.2 0L0 1.2L-1.2 0Z", fill: "#00875f", stroke: "#fff" },
   { path: "M-.4-1.1H.4V-.4H1.1V.4H.4V1.1H-.4V.4H-1.1V-.4H-.4Z", fill: "#2b50c8", stroke: "#fff" },
@@ -32,8 +40,8 @@ const MARK_SYMBOLS = [
   { path: DISC, fill: INK, stroke: "#fff" },
 ];
 
-function markSymbol(index) {
-  return MARK_SYMBOLS[index % MARK_SYMBOLS.length];
+function markSymbol(marks, index) {
+  return marks.symbol ?? MARK_SYMBOLS[index % MARK_SYMBOLS.length];
 }
 
 function symbolIcon({ path, fill, stroke }) {
@@ -41,8 +49,8 @@ function symbolIcon({ path, fill, stroke }) {
   return svg("svg", { class: "pw-icon", viewBox: "-1.3 -1.3 2.6 2.6", "aria-hidden": "true" }, shape);
 }
 
-function lineIcon(colour, width) {
+function lineIcon(colour, width, dashed = false) {
   const stroke = { stroke: colour, "stroke-width": width, "stroke-linecap": "round" };
-  const shape = svg("path", { d: "M3 7H19", ...stroke });
+  const shape = svg("path", { d: dashed ? "M3 7H7M15 7H19" : "M3 7H19", ...stroke });
   return svg("svg", { class: "pw-icon pw-wide", viewBox: "0 0 22 14", "aria-hidden": "true" }, shape);
 }

@@ -24,6 +24,7 @@ class DataTable {
   #pageSize = PAGE_SIZES[0];
   #selectedId = null;
   #chosenRow = -1;
+  #allowed = null;
 
   /** `onChoose(id)`, if given, is called when a row is clicked. */
   constructor(root, { title, kind, length, columns }, onChoose = null) {
@@ -45,6 +46,14 @@ class DataTable {
     const position = this.#shown.indexOf(this.#rowOf(id));
     if (position >= 0) this.#page = Math.floor(position / this.#pageSize);
     this.#draw();
+  }
+
+  /** Keeps only these rows, under a label with a button that calls `onClear`. No argument shows all again. */
+  restrict(rows = null, label = "", onClear = null) {
+    this.#allowed = rows && new Set(rows);
+    const clear = { type: "button", "aria-label": `Show all rows, not only ${label}`, onclick: onClear };
+    setChildren(this.restriction, rows && html("button", clear, `${label} ×`));
+    this.#applyFilter();
   }
 
   #rowOf(id) {
@@ -87,7 +96,8 @@ class DataTable {
       html("thead", {}, html("tr", {}, this.headings)),
       this.body,
     );
-    root.querySelector(".toolbar").append(this.filter);
+    this.restriction = html("span", { class: "restriction" });
+    root.querySelector(".toolbar").append(this.restriction, this.filter);
     root.append(
       html("div", { class: "scroller" }, table),
       html("div", { class: "pager" }, this.status, this.length > PAGE_SIZES[0] && paging),
@@ -117,7 +127,9 @@ class DataTable {
       const rowText = (_, row) => plain(this.columns.map((column) => cellText(column, row)).join(" "));
       this.#rowTexts ??= Array.from({ length: this.length }, rowText);
     }
-    this.#shown = this.#order.filter((row) => words.every((word) => this.#rowTexts[row].includes(word)));
+    this.#shown = this.#order.filter(
+      (row) => (this.#allowed?.has(row) ?? true) && words.every((word) => this.#rowTexts[row].includes(word)),
+    );
     this.#page = 0;
     this.#draw();
   }
@@ -158,4 +170,25 @@ class DataTable {
     const filtered = count < this.length ? `, filtered from ${formatNumber(this.length)}` : "";
     this.status.textContent = (count ? range + countOf(count, "row") : "No rows") + filtered;
   }
+}
+
+/** The selected element, or the one by which it was found, whichever is of this kind. */
+function selectedId(map, kind) {
+  const element = [map.selection, map.selection?.via].find((candidate) => candidate?.kind === kind);
+  return element ? map.network.idOf(element) : null;
+}
+
+/** Makes the tables follow the map's selection. */
+function linkTables(map, tables) {
+  map.addEventListener("select", () => {
+    for (const table of tables) if (table.kind) table.select(selectedId(map, table.kind));
+  });
+}
+
+/** An element's [name, text] pairs from the tables of its kind or, failing those, from the layers. */
+function valuesOfElement(element, network, tables, layers) {
+  const sameKind = ({ kind }) => kind === element.kind;
+  const listed = tables.filter(sameKind).flatMap((table) => table.valuesOf(network.idOf(element)));
+  if (listed.length) return [...new Map(listed.map((pair) => [JSON.stringify(pair), pair])).values()];
+  return layers.filter(sameKind).map((layer) => [layer.title, layerText(layer, element.index)]);
 }

@@ -17,7 +17,8 @@ router = APIRouter(prefix="/api/networks/{network_id}", tags=["shut-offs and inc
 def _plan(call: Call, network_id: int, request: PlanRequest) -> Shutoff:
     """Open incidents keep their segments shut, and a valve that has failed in one will fail again."""
     study = call.study(call.network(network_id), request.scenario)
-    incidents = [] if request.scenario is not None else call.rows(tables.Incident, network_id)
+    alone = request.without_incidents or request.scenario is not None
+    incidents = [] if alone else call.rows(tables.Incident, network_id)
     others = [row for row in incidents if row.open and row.id != request.incident]
     known_to_fail = [valve for row in others for valve in row.failed_valves]
     ongoing = [segment for row in others for segment in shut_for(study, row.pipes, row.segments, known_to_fail)]

@@ -1,0 +1,259 @@
+// A shut-off plan, on the map and in words.
+
+import { store } from "./store.js";
+import { amount, badge, bullets, button, capitalised, fold, listed, note, notice, section, whole } from "./ui.js";
+
+const FIRST_CUSTOMERS = 8;
+const TREE_LIMIT = 300;
+const LOW = "low pressure";
+
+export const isLeaking = ({ role }) => role === "failed" || role === "inoperable";
+export const isHeld = ({ role }) => role === "shut off for an open incident";
+export const supplyWord = () => (store.network.check.has_hydraulics ? "water" : "supply");
+
+export function heldSegments(map, except = null) {
+  const others = store.openIncidents.filter(({ id }) => id !== except);
+  return map.indices(
+    "segment",
+    others.flatMap(({ summary }) => summary.shut_segments),
+  );
+}
+
+/** Rings the open incidents, which on the map of a city would be too small to see. */
+export function markIncidents(map, except = null) {
+  const others = store.openIncidents.filter(({ id }) => id !== except);
+  const placeOf = ({ pipes, segments }) => [...map.elements("pipe", pipes), ...map.elements("segment", segments)][0];
+  const placed = others.filter(placeOf);
+  map.mark(
+    "Open incident",
+    HELD_COLOUR,
+    placed.map(placeOf),
+    placed.map(({ title }) => title),
+  );
+}
+
+/** The lists that `NetworkMap.highlight` takes. */
+export function highlightOf({ summary, valves, customers }, map) {
+  const low = customers.filter(({ effect }) => effect === LOW).map(({ node }) => node);
+  return {
+    shut: map.indices("segment", summary.shut_segments),
+    cutOff: map.indices("segment", summary.isolated_segments),
+    neighbours: map.indices("segment", summary.neighbouring_segments),
+    valves: map.indices("valve", summary.close_valves),
+    failed: map.indices(
+      "valve",
+      valves.filter(isLeaking).map(({ valve }) => valve),
+    ),
+    low: map.indices("node", [...new Set(low)]),
+  };
+}
+
+/** Where the crew works. */
+export function siteOf({ shut, valves }) {
+  return [...elementsOf("segment", shut), ...elementsOf("valve", valves)];
+}
+
+export function alerts({ summary, warnings }) {
+  const unsolved = `The hydraulics could not be solved (${summary.status}). The valves and the areas without
+    ${supplyWord()} are right, but the shortage and low pressures are not known.`;
+  const own = (text) => text.replace("name that with --segment", "choose that side above");
+  const isUrgent = (text) => /^(Valves alone|The failure of)|both sides are shut/.test(text);
+  return {
+    urgent: [
+      summary.status !== "ok" && notice("error", html("p", {}, unsolved)),
+      warnings.filter(isUrgent).map((text) => notice("warning", html("p", {}, own(text)))),
+    ],
+    others: warnings.filter((text) => !isUrgent(text)),
+  };
+}
+
+export function remarks(plan) {
+  const { others } = alerts(plan);
+  return [
+    others.length > 0 && notice("warning", fold("Warnings", others.length, bullets(others))),
+    plan.assumptions.length > 0 && fold("Assumptions", plan.assumptions.length, bullets(plan.assumptions)),
+  ];
+}
+
+/** The valves to close that the tree has under one that leaks. */
+function closedInstead({ tree, summary }, valve) {
+  const at = tree.findIndex(({ type, id }) => type === "valve" && id === valve);
+  const end = tree.findIndex(({ depth }, i) => i > at && depth <= tree[at]?.depth);
+  const below = at < 0 ? [] : tree.slice(at + 1, end < 0 ? undefined : end);
+  return below.filter(({ type, id }) => type === "valve" && summary.close_valves.includes(id)).map(({ id }) => id);
+}
+
+/** `actions` has show(kind, id), and fail, undo and record, each of a valve's ID. */
+export function valveList(plan, failed, actions) {
+  const added = new Set(failed.flatMap((id) => closedInstead(plan, id)));
+  const entry = (valve) => {
+    const { valve: id, role, link, node, close } = valve;
+    const where = [link && link !== id && `on ${link}`, node && `at ${node}`].filter(Boolean).join(" ");
+    const isMine = failed.includes(id);
+    const instead = isLeaking(valve) ? closedInstead(plan, id) : [];
+    const state = [
+      !isMine && (role === "failed" ? "failed in another open incident" : role),
+      isLeaking(valve) && (instead.length ? `close ${listed(instead, 6)} instead` : "adds no valve"),
+    ];
+    const remark = store["valve-states"].find((row) => row.valve === id)?.note;
+    const about = (verb) => ({ "aria-label": `${verb}: ${id}`, "data-key": `fail ${id}` });
+    return html(
+      "li",
+      { "data-valve": id, class: isLeaking(valve) ? "leaking" : close ? "" : "passive" },
+      html(
+        "div",
+        {},
+        button(id, () => actions.show("valve", id), { kind: "name", title: "Show on the map" }),
+        html("span", { class: "note" }, ` ${where}`),
+        added.has(id) && badge("added", "warning"),
+        note(capitalised(state.filter(Boolean).join("; "))),
+        remark && html("p", { class: "remark" }, remark),
+      ),
+      (close || isHeld(valve)) && button("Will not close", () => actions.fail(id), about("Will not close")),
+      isMine &&
+        store.canEdit &&
+        button("Record…", () => actions.record(id), { kind: "quiet", "aria-label": `Record the state of ${id}` }),
+      isMine && button("Undo", () => actions.undo(id), about("Undo")),
+    );
+  };
+  const toClose = plan.valves.filter(({ close }) => close);
+  const rest = plan.valves.filter(({ close }) => !close);
+  const idle = failed.filter((id) => !plan.valves.some(({ valve }) => valve === id));
+  const stuck = [
+    ...rest.filter(({ valve }) => failed.includes(valve)),
+    ...idle.map((valve) => ({ valve, role: "failed" })),
+  ];
+  const others = rest.filter(({ valve }) => !failed.includes(valve));
+  return [
+    stuck.length > 0 &&
+      section("Will not close", stuck.length, html("ul", { id: "failed", class: "valves" }, stuck.map(entry))),
+    section(
+      "Valves to close",
+      toClose.length,
+      toClose.length
+        ? html("ol", { id: "to-close", class: "valves" }, toClose.map(entry))
+        : note("No valve needs closing."),
+    ),
+    others.length > 0 &&
+      section("Other valves", others.length, html("ul", { id: "other-valves", class: "valves" }, others.map(entry))),
+  ];
+}
+
+export function figure(label, value, remark = "") {
+  const rest = [html("dd", { class: "value" }, value), remark && html("dd", { class: "note" }, remark)];
+  return html("div", { class: "card figure" }, html("dt", {}, label), rest);
+}
+
+export function figures({ summary }, units) {
+  const ongoing =
+    summary.ongoing_shortage_lps > 0 && `${amount(summary.ongoing_shortage_lps, units)} of it from open incidents`;
+  return html(
+    "dl",
+    { class: "figures" },
+    figure(`Without ${supplyWord()}`, whole(summary.isolated_customers), "customers"),
+    store.network.check.has_hydraulics && [
+      figure("Low pressure", whole(summary.low_pressure_customers), "customers"),
+      figure(
+        "Shortage",
+        amount(summary.shortage_lps, units),
+        ongoing || `of ${amount(summary.demand_lps, units)} at ${summary.at}`,
+      ),
+    ],
+    "unserved_m3" in summary && [
+      figure("Water unserved", amount(summary.unserved_m3, units, "m3")),
+      figure("Customer-hours", whole(summary.customer_hours)),
+    ],
+  );
+}
+
+/** The effect in a line, to stay in sight above a long list of valves. */
+export function brief(plan) {
+  const { summary } = plan;
+  const warnings = alerts(plan).others.length;
+  const critical = summary.critical_customers.length;
+  return html(
+    "p",
+    { class: "brief" },
+    badge(`${whole(summary.isolated_customers)} without ${supplyWord()}`, "cut-off"),
+    summary.low_pressure_customers > 0 &&
+      badge(`${whole(summary.low_pressure_customers)} low pressure`, "low-pressure"),
+    critical > 0 && badge(`${critical} critical`, "error"),
+    warnings > 0 && badge(`${countOf(warnings, "warning")} below`),
+  );
+}
+
+export function criticalAlert({ summary: { critical_customers: names } }) {
+  const heading = html("b", {}, `${countOf(names.length, "critical customer")}: `);
+  return names.length > 0 && notice("error critical", html("p", {}, heading, listed(names, 6)));
+}
+
+/** The server lists critical customers first. */
+export function customerList({ customers }, units, show) {
+  const entry = ({ customer, name, node, count, critical, effect, pressure_m: pressure }) =>
+    html(
+      "li",
+      {},
+      html(
+        "div",
+        {},
+        button(name || customer || node, () => show("node", node), { kind: "name plain", title: "Show on the map" }),
+        critical && badge("critical", "error"),
+        html(
+          "span",
+          { class: "note" },
+          (name || customer) !== node && ` at ${node}`,
+          count !== 1 && ` ${countOf(count, "customer")}`,
+        ),
+      ),
+      badge(
+        effect === LOW && pressure !== null ? `${LOW}, ${amount(pressure, units, "pressure_m")}` : effect,
+        effect.replace(" ", "-"),
+      ),
+    );
+  const list = html("ul", { id: "customers", class: "entries" });
+  const fill = (limit) => {
+    const rest = customers.length - limit;
+    const more = () => {
+      fill(limit * 10);
+      list.children[limit].querySelector("button").focus();
+    };
+    setChildren(
+      list,
+      customers.slice(0, limit).map(entry),
+      rest > 0 && html("li", {}, button(`${whole(rest)} more`, more, { kind: "quiet" })),
+    );
+  };
+  fill(Math.max(FIRST_CUSTOMERS, customers.filter(({ critical }) => critical).length));
+  const total = customers.reduce((sum, { count }) => sum + count, 0);
+  return section("Customers to notify", total, customers.length ? list : note("Nobody is affected."));
+}
+
+/** The rows come depth first, so each belongs under the last row one level up. */
+export function expansionTree({ tree }, show) {
+  const root = html("ul", { id: "tree", class: "tree" });
+  const last = [];
+  const isCutOff = ({ type, role }) => type === "segment" && role !== "shut";
+  const rows = tree.length > TREE_LIMIT ? tree.filter((branch) => !isCutOff(branch)) : tree;
+  for (const branch of rows) {
+    const { depth, type, id, role } = branch;
+    const segmentIcon = lineIcon(role === "shut" ? SHUT_COLOUR : CUT_OFF_COLOUR, 4);
+    const symbol = isLeaking(branch)
+      ? VALVE_SYMBOLS[2]
+      : role === "already closed" || isHeld(branch)
+        ? VALVE_SYMBOLS[1]
+        : VALVE_TO_CLOSE;
+    const name = button(id, () => show(type, id), { kind: "name plain", "aria-label": `Show ${type} ${id}` });
+    const label = html("div", {}, type === "valve" ? symbolIcon(symbol) : segmentIcon, name, html("small", {}, role));
+    const parent = depth
+      ? (last[depth - 1].querySelector(":scope > ul") ?? last[depth - 1].appendChild(html("ul")))
+      : root;
+    last[depth] = parent.appendChild(html("li", { "data-id": id }, label));
+  }
+  const left = tree.length - rows.length;
+  return fold(
+    "Expansion tree",
+    null,
+    [root, left > 0 && note(`${countOf(left, "cut-off segment")} are not listed.`)],
+    true,
+  );
+}
