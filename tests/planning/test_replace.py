@@ -128,9 +128,9 @@ def test_must_and_never(tmp_path):
         ({"must": ["p2"]}, "Is it P2"),
         ({"budget": float("nan")}, "0 or more"),
         ({"budget": -5}, "0 or more"),
-        ({"budget": []}, "0 years"),
+        ({"budget": []}, "--years is 0"),
         ({"budget": [100, 100], "years": 3}, "2 budgets"),
-        ({"time_limit": 0}, "time limit"),
+        ({"time_limit_s": 0}, "time limit"),
         ({"new_material": "PE"}, "--breaks"),
         ({"breaks": pd.DataFrame({"pipe": ["P1"], "year": [2010]})}, "too few"),
         ({"breaks": pd.DataFrame({"pipe": ["P1"], "breaks": [30]})}, "--break-years"),
@@ -146,7 +146,7 @@ def test_what_cannot_work_is_explained(tmp_path, options, said):
 
 def test_costs_by_diameter(tmp_path):
     system = village(tmp_path, costs=[None, 7, None, None, None, None])
-    with pytest.raises(pw.InputError, match=r"no replacement cost for 5 pipes \(P1, P3.*200, 300 mm"):
+    with pytest.raises(pw.InputError, match=r"no replacement cost for 5 pipes \(P1, P3.*diameters 200, 300\."):
         pw.replace(system, budget=1000)
     with pytest.raises(pw.InputError, match=r"for 1 pipe \(P1\)"):
         pw.replace(system, budget=1000, costs=pd.DataFrame({"diameter_mm": [250], "cost_per_m": [2]}))

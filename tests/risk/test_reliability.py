@@ -140,7 +140,7 @@ def test_refusals(tmp_path):
     with pytest.raises(pw.InputError, match="--method pda"):
         pw.reliability(pw.load_demo(), method="hspda")
     village = pw.load(write(tmp_path, "m.inp", VILLAGE))
-    with pytest.raises(pw.InputError, match="no method"):
+    with pytest.raises(pw.InputError, match="--method is"):
         pw.reliability(village, method="fast")
     with pytest.raises(pw.InputError, match="No valves"):
         pw.reliability(village, by="segment")

@@ -11,6 +11,7 @@ from pipewarden.options import Compute, Conditions
 from pipewarden.readers.damage import read_damage
 from pipewarden.readers.hazard import with_hazard
 from pipewarden.readers.text import Reading
+from pipewarden.risk.arguments import require_system
 from pipewarden.seismic.quake import Options, Quake, assess
 
 
@@ -40,6 +41,7 @@ def quake(
         shaking: The measure that damage follows. "auto" prefers PGA in a layer and PGV in a ShakeMap.
         order: The order of repair that the work lists for `damage` follow.
     """
+    require_system(system)
     options = Options(runs=runs, crews=crews, recovery_runs=recovery_runs, shaking=shaking, order=order)
     observed = None
     if hazard is not None:
@@ -47,6 +49,6 @@ def quake(
     if damage is not None:
         reading, source = Reading(system.encoding), damage if isinstance(damage, pd.DataFrame) else fspath(damage)
         observed = read_damage(source, system.network, reading)
-        inputs = {**system.inputs, "damage": source if isinstance(source, str) else "a data frame"}
+        inputs = {**system.inputs, "damage": source if isinstance(source, str) else "(data frame)"}
         system = replace(system, inputs=inputs, findings=(*system.findings, *reading.findings))
     return assess(system, observed, options, conditions, compute)

@@ -1,7 +1,6 @@
 """The public functions of the investment plans: each reads its own inputs, and hands them to its planner."""
 
 from collections.abc import Iterable
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
@@ -13,6 +12,7 @@ from pipewarden.planning.add_valves import NewValves, plan_valves
 from pipewarden.planning.fund import Funding, plan_funding
 from pipewarden.planning.replace import Replacement, plan_replacement
 from pipewarden.readers.investment import Source, marked_pipes, parse_budget, read_breaks, read_proposed, with_costs
+from pipewarden.risk.arguments import Names, require_system, require_whole
 
 _MOST_YEARS = 50
 
@@ -23,12 +23,12 @@ def replace(
     budget: float | str | Iterable[float | str],
     years: int | None = None,
     costs: Source | None = None,
-    must: Iterable[str] = (),
-    never: Iterable[str] = (),
+    must: Names = (),
+    never: Names = (),
     breaks: Source | None = None,
     break_years: str | tuple[int, int] | None = None,
     new_material: str | None = None,
-    time_limit: float = 30,
+    time_limit_s: float = 30,
     conditions: Conditions | None = None,
     compute: Compute | None = None,
 ) -> Replacement:
@@ -43,13 +43,13 @@ def replace(
         breaks: A table of `pipe` and `date`, a row for each break, to fit the break rates to.
         break_years: The first and last year that those records cover; by default, those of their breaks.
         new_material: With `breaks`, what new pipes are made of; by default, what was laid most of late.
-        time_limit: Seconds for HiGHS, for the plan and again for the pipe-by-pipe plan.
+        time_limit_s: Seconds for HiGHS, for the plan and again for the pipe-by-pipe plan.
     """
+    require_system(system, hydraulics=True)
     amounts = budget if isinstance(budget, Iterable) and not isinstance(budget, str) else [budget]
     budgets = np.array([parse_budget(amount) for amount in amounts])
     years = len(budgets) if years is None else years
-    if not isinstance(years, Integral) or not 1 <= years <= _MOST_YEARS:
-        raise InputError(f"The plan is for {years} years.", f"Give budgets for 1 to {_MOST_YEARS}.")
+    require_whole(years, "--years", 1, _MOST_YEARS)
     if len(budgets) not in (1, years):
         raise InputError(
             f"There are {len(budgets)} budgets, but --years is {years}.", "Give one, or one for each year."
@@ -66,7 +66,7 @@ def replace(
         never=marked_pipes(system.network, never, "--never"),
         records=records,
         new_material=new_material,
-        time_limit=time_limit,
+        time_limit_s=time_limit_s,
         conditions=conditions,
         compute=compute,
     )
@@ -89,6 +89,7 @@ def fund(
         weights: What a pipe's outage is judged by: the share of all demand met, or the geometric mean of each
             node's share.
     """
+    require_system(system, hydraulics=True)
     return plan_funding(
         with_costs(system, costs), parse_budget(budget), weights=weights, conditions=conditions, compute=compute
     )
@@ -108,10 +109,11 @@ def add_valves(
         count: How many valves to find places for, beyond any that are proposed.
         proposed: A table of `valve`, `link` and `node`.
     """
+    require_system(system, hydraulics=True)
     if count is None and proposed is None:
         raise InputError("No new valves are asked for.", "Give --count N, or a table of your own with --proposed.")
-    if count is not None and (not isinstance(count, Integral) or count < (proposed is None)):
-        raise InputError(f"--count is {count}.", "Give a whole number of 1 or more.")
+    if count is not None:
+        require_whole(count, "--count", int(proposed is None))
     valves = None
     if proposed is not None:
         system, valves = read_proposed(system, proposed)

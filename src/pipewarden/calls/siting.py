@@ -4,6 +4,7 @@ from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.planning.sensors import Objective, Sensors, place_sensors
 from pipewarden.readers.sites import Sites, read_sites
+from pipewarden.risk.arguments import require_system
 
 
 def sensors(
@@ -15,8 +16,7 @@ def sensors(
     allowed: Sites | None = None,
     existing: Sites | None = None,
     horizon: str | None = None,
-    time_limit_s: float = 120.0,
-    encoding: str | None = None,
+    time_limit_s: float = 120,
     conditions: Conditions | None = None,
     compute: Compute | None = None,
 ) -> Sensors:
@@ -30,12 +30,12 @@ def sensors(
         existing: Where sensors already are, given in the same way.
         horizon: Such as "24h". An intrusion not seen by then costs the water drunk so far. 48 h by default.
         time_limit_s: After about this long, the best plan so far is returned with its gap.
-        encoding: The code page of site files that are not Unicode. Guessed by default.
     """
+    require_system(system, hydraulics=True)
     sites: dict[str, list[int]] = {}
     for name, source in (("allowed", allowed), ("existing", existing)):
         if source is not None:
-            system, sites[name] = read_sites(system, name, source, encoding)
+            system, sites[name] = read_sites(system, name, source, system.encoding)
     return place_sensors(
         system,
         count=count,

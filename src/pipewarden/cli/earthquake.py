@@ -1,21 +1,11 @@
 """The command about earthquakes."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pipewarden.cli import terminal
 from pipewarden.cli.options import Inputs, Moment, Output, Work, option
 from pipewarden.cli.running import run_analysis
-
-if TYPE_CHECKING:
-    from pipewarden.reports.page import Page
-
-
-def _show_work(page: "Page") -> None:
-    terminal.show_heading(page)
-    terminal.show_table(page.tables[0], 100)
-    terminal.show_remarks("Assumptions", page.assumptions, "dim", None)
-    terminal.show_remarks("Warnings", page.warnings, "yellow")
 
 
 def quake(
@@ -42,19 +32,20 @@ def quake(
     ] = "best",
 ) -> None:
     """Estimate an earthquake's damage and outage, and compare orders of repair."""
-    files: dict[str, Any] = {"hazard": hazard, "damage": damage}
-    counts: dict[str, Any] = {"runs": runs, "crews": crews, "recovery_runs": recovery_runs}
     run_analysis(
         "quake",
         inputs,
         moment,
         work,
         output,
-        _show_work if damage else terminal.show_page,
+        terminal.showing(100 if damage else terminal.ROWS),
+        hazard=hazard,
+        damage=damage,
+        runs=runs,
+        crews=crews,
+        recovery_runs=recovery_runs,
         shaking=shaking,
         order=order,
-        **files,
-        **counts,
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pipewarden.cli.options import Inputs, Moment, Output, Work, option
+from pipewarden.cli.options import Inputs, Moment, Output, TimeLimit, Work, option
 from pipewarden.cli.running import run_analysis
 
 Costs = Annotated[
@@ -20,8 +20,8 @@ def replace(
     budget: Annotated[list[str], option("A year's money, such as 2.5M. Repeat it for each further year.", "AMOUNT")],
     years: Annotated[int | None, option("Plan this many years, with the same budget in each.", "N")] = None,
     costs: Costs = None,
-    must: Annotated[list[str] | None, option("Pipes to replace in any case.", "ID,ID...")] = None,
-    never: Annotated[list[str] | None, option("Pipes to leave.", "ID,ID...")] = None,
+    must: Annotated[list[str] | None, option("Pipes to replace in any case.", "ID...")] = None,
+    never: Annotated[list[str] | None, option("Pipes to leave.", "ID...")] = None,
     breaks: Annotated[Path | None, option("A table pipe,date of past breaks, to fit break rates to.", "FILE")] = None,
     break_years: Annotated[
         str | None, option("The years that the records cover, such as 2010-2024.", "YEARS", show_default="as listed")
@@ -29,7 +29,7 @@ def replace(
     new_material: Annotated[
         str | None, option("With --breaks, the material of new pipes.", "NAME", show_default="as laid of late")
     ] = None,
-    time_limit: Annotated[float, option("Seconds that the solver may spend on each plan.", "SECONDS")] = 30,
+    time_limit: TimeLimit = 30,
 ) -> None:
     """Choose the pipes whose replacement removes most risk for a budget."""
     run_analysis(
@@ -46,7 +46,7 @@ def replace(
         breaks=breaks,
         break_years=break_years,
         new_material=new_material,
-        time_limit=time_limit,
+        time_limit_s=time_limit,
     )
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def demo(
     output: Output,
-    quake: Annotated[bool, option("Study an earthquake in the town's gas network instead.", None, "--quake")] = False,
+    quake: Annotated[bool, option("Study an earthquake in the town's gas network instead.", "", "--quake")] = False,
 ) -> None:
     """Rank the segments of an invented town, and write a report to open in a browser."""
     from pipewarden.demo import GAS, TOWN
@@ -58,16 +58,6 @@ def segments(inputs: Inputs, moment: Moment, work: Work, output: Output) -> None
     run_analysis("segments", inputs, moment, work, output)
 
 
-def _show_plan(page: "Page") -> None:
-    terminal.show_heading(page)
-    valves, customers, _, tree = page.tables
-    terminal.show_table(valves, None)
-    terminal.show_table(customers)
-    terminal.show_table(tree, 30)
-    terminal.show_remarks("Assumptions", page.assumptions, "dim", None)
-    terminal.show_remarks("Warnings", page.warnings, "yellow", None)
-
-
 def shutoff(
     inputs: Inputs,
     moment: Moment,
@@ -80,7 +70,8 @@ def shutoff(
 ) -> None:
     """List the valves to close for a repair, and who loses supply."""
     chosen = {"pipes": pipe or (), "segments": segment or (), "failed_valves": failed_valve or ()}
-    run_analysis("shutoff", inputs, moment, work, output, _show_plan, duration=duration, **chosen)
+    show = terminal.showing(None, terminal.ROWS, 0, 30, warnings=None)
+    run_analysis("shutoff", inputs, moment, work, output, show, duration=duration, **chosen)
 
 
 def criticality(inputs: Inputs, moment: Moment, work: Work, output: Output, duration: Duration = None) -> None:

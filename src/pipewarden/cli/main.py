@@ -34,7 +34,9 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _main(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Show the version.", metavar="")
+    ] = False,
 ) -> None:
     """Shut-off plans, criticality and risk for water and gas networks. Start with 'pipewarden demo'."""
 

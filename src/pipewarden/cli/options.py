@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -30,6 +30,7 @@ _work = functools.partial(option, panel="Computing")
 _output = functools.partial(option, panel="Output")
 
 Duration = Annotated[str | None, option("Also run outages this long, such as 8h, with tanks draining.", "TIME")]
+TimeLimit = Annotated[float, option("Seconds to search before giving the best plan and its gap.", "SECONDS")]
 
 
 @dataclass
@@ -49,10 +50,13 @@ class Inputs:
     )
     snap_tolerance: Annotated[
         float | None,
-        _input("How far a valve may lie from its pipe, in map units (GIS: metres).", "D", show_default="about 3 m"),
+        _input(
+            "How far a valve may lie from its pipe, in map units (GIS: metres).", "DISTANCE", show_default="about 3 m"
+        ),
     ] = None
     join_tolerance: Annotated[
-        float | None, _input("How far apart GIS pipes may be and still join, in metres.", "D", show_default="0.25")
+        float | None,
+        _input("How far apart GIS pipes may be and still join, in metres.", "DISTANCE", show_default="0.25"),
     ] = None
     column: Annotated[list[str] | None, _input("A heading in your layers, as in diameter_mm=SIZE.", "OURS=YOURS")] = (
         None
@@ -79,19 +83,26 @@ def _pairs(texts: list[str] | None, name: str) -> dict[str, str]:
     return pairs
 
 
+def amount(text: str, units: Mapping[str, float], name: str, what: str, mend: str) -> float:
+    """A number with one of these units, which may be left out, in the unit whose factor is 1."""
+    factors = {unit.lower(): factor for unit, factor in units.items()} | {"": 1.0}
+    match = re.fullmatch(r"\s*(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*", text.lower().replace("³", "3"))
+    if not match or match[2] not in factors:
+        raise InputError(f"{name} {text} is not a {what}.", mend)
+    return float(match[1]) * factors[match[2]]
+
+
 def metres(text: str, name: str) -> float:
-    units = {unit.lower(): factor for unit, factor in PRESSURE_UNITS.items()} | {"": 1.0}
-    match = re.fullmatch(r"\s*(-?\d+\.?\d*|-?\.\d+)\s*([a-z]*)\s*", text.lower())
-    if not match or match[2] not in units:
-        raise InputError(f"{name} {text} is not a pressure.", "Write metres, or add a unit: 30psi, 2bar, 200kPa, 65ft.")
-    return float(match[1]) * units[match[2]]
+    return amount(text, PRESSURE_UNITS, name, "pressure", "Write metres, or add a unit: 30psi, 2bar, 200kPa, 65ft.")
 
 
 @dataclass
 class Moment:
     at: Annotated[str, _condition("The model time studied: H:MM, or peak for the highest demand.", "TIME")] = "peak"
-    required_pressure: Annotated[str, _condition("Demand is met from here: metres, or such as 30psi.", "P")] = "20"
-    minimum_pressure: Annotated[str, _condition("Nothing is delivered below this.", "P")] = "0"
+    required_pressure: Annotated[str, _condition("Demand is met from here: metres, or such as 30psi.", "PRESSURE")] = (
+        "20"
+    )
+    minimum_pressure: Annotated[str, _condition("Nothing is delivered below this.", "PRESSURE")] = "0"
     pressure_exponent: Annotated[float, _condition("The power of pressure that delivery follows.", "E")] = 0.5
     year: Annotated[int | None, _condition("The year for pipe ages.", "YEAR", "--year", show_default="this year")] = (
         None
@@ -124,9 +135,9 @@ class Output:
         Path | None,
         _output("The folder for results.", "DIR", "--output", "-o", show_default="pipewarden-results/COMMAND"),
     ] = None
-    excel: Annotated[bool, _output("Also write results.xlsx.", None, "--excel")] = False
-    geopackage: Annotated[bool, _output("Also write results.gpkg.", None, "--geopackage")] = False
-    json: Annotated[bool, _output("Print JSON instead of the summary.", None, "--json")] = False
+    excel: Annotated[bool, _output("Also write results.xlsx.", "", "--excel")] = False
+    geopackage: Annotated[bool, _output("Also write results.gpkg.", "", "--geopackage")] = False
+    json: Annotated[bool, _output("Print JSON instead of the summary.", "", "--json")] = False
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

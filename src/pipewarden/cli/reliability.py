@@ -1,7 +1,6 @@
 """The commands about failing valves and pipes."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -11,20 +10,12 @@ from pipewarden.cli.running import run_analysis
 
 if TYPE_CHECKING:
     from pipewarden.network.system import System
-    from pipewarden.reports.page import Page
 
+_TWO_TABLES = terminal.showing(terminal.ROWS, terminal.ROWS)
 By = Annotated[
     Literal["pipe", "segment"] | None,
     option("What a failure closes.", show_default="segment with --valves, else pipe"),
 ]
-
-
-def _show(page: "Page", tables: int = 2, rows: int | None = terminal.ROWS) -> None:
-    terminal.show_heading(page)
-    for table in page.tables[:tables]:
-        terminal.show_table(table, rows)
-    terminal.show_remarks("Assumptions", page.assumptions, "dim", None)
-    terminal.show_remarks("Warnings", page.warnings, "yellow")
 
 
 def valves(
@@ -37,11 +28,9 @@ def valves(
         option("The chance that a valve fails to close, unless it has its own.", "P", show_default="0.043"),
     ] = None,
     min_path_probability: Annotated[float, option("Leave out failure paths less likely in a year.", "P")] = 1e-4,
-    quick: Annotated[bool, option("Count only what is cut off, without hydraulics.", None, "--quick")] = False,
+    quick: Annotated[bool, option("Count only what is cut off, without hydraulics.", "", "--quick")] = False,
     maintain: Annotated[int, option("How many valves can be maintained in a year.", "N")] = 20,
-    explain: Annotated[
-        list[str] | None, option("List every failure path of this valve. May be repeated.", "ID")
-    ] = None,
+    explain: Annotated[list[str] | None, option("List every failure path of these valves.", "ID...")] = None,
 ) -> None:
     """Rank the valves by the shortage added when they fail to close, and list those to maintain first."""
     run_analysis(
@@ -50,7 +39,7 @@ def valves(
         moment,
         work,
         output,
-        _show,
+        _TWO_TABLES,
         valve_failure=valve_failure,
         min_path_probability=min_path_probability,
         quick=quick,
@@ -69,12 +58,12 @@ def reliability(
     ] = "pda",
     by: By = None,
     chandapillai: Annotated[
-        bool, option("Raise required pressures with demand, by Chandapillai's rule.", None, "--chandapillai")
+        bool, option("Raise required pressures with demand, by Chandapillai's rule.", "", "--chandapillai")
     ] = False,
 ) -> None:
     """Fail every pipe in turn, and find the fraction of demand that each node and the network still get."""
     options = {"method": method, "by": by, "chandapillai": chandapillai}
-    run_analysis("reliability", inputs, moment, work, output, _show, **options)
+    run_analysis("reliability", inputs, moment, work, output, _TWO_TABLES, **options)
 
 
 def tolerance(
@@ -88,9 +77,9 @@ def tolerance(
     ] = None,
     max_failures: Annotated[int | None, option("Instead: simulate up to this many pipes out at once.", "F")] = None,
     simulations: Annotated[
-        int | None, option("The most to run. With more states, they are sampled.", "N", show_default="by model size")
+        int | None, option("The most to run. With more states, they are sampled.", "N", show_default="by size")
     ] = None,
-    dry_run: Annotated[bool, option("Only say how many simulations are needed.", None, "--dry-run")] = False,
+    dry_run: Annotated[bool, option("Only say how many simulations are needed.", "", "--dry-run")] = False,
     by: By = None,
     compare: Annotated[
         list[Path] | None, option("Another model, as a design alternative. May be repeated.", "MODEL")
@@ -110,7 +99,7 @@ def tolerance(
         moment,
         work,
         output,
-        partial(_show, tables=1, rows=None),
+        terminal.showing(None),
         orders=orders,
         max_error=max_error,
         max_failures=max_failures,

@@ -30,9 +30,9 @@ class Audience:
     def present(
         self, result: "Result", page: "Page", folder: Path | None, output: Output, show: "Callable[[Page], None]"
     ) -> None:
-        if output.json:
-            from pipewarden.reports.write import plain, summary_of
+        from pipewarden.reports.write import left_over, plain, summary_of
 
+        if output.json:
             summary = summary_of(result)
             tables = {name: plain(table) for name, table in result.tables.items() if name not in summary}
             print(json.dumps(summary | (tables if result.command in ("shutoff", "check") else {}), indent=2))
@@ -40,6 +40,10 @@ class Audience:
             show(page)
             if folder:
                 terminal.say(f"\nReport: {(folder / 'report.html').absolute()}", "bold")
+        if folder and (old := left_over(result, folder, excel=output.excel, geopackage=output.geopackage)):
+            terminal.say(
+                f"Left in {folder} from an earlier run, and not up to date: {', '.join(old)}.", "yellow", stderr=True
+            )
         if result.unsolved:
             raise typer.Exit(3)
 
@@ -66,6 +70,10 @@ def run_analysis(
         compute = Compute(**vars(work), checkpoint=checkpoint, progress=report)
         report("Reading", 0, 0)
         system = inputs.load() if isinstance(inputs, Inputs) else inputs()
+        if output.geopackage:
+            from pipewarden.reports.write import require_coordinates
+
+            require_coordinates(system)
         analysis = getattr(pipewarden, command.replace("-", "_")) if isinstance(command, str) else command
         result = analysis(system, conditions=conditions, compute=compute, **options)
         report("Writing the report", 0, 0)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -90,9 +91,15 @@ def show_remarks(label: str, remarks: Sequence[str], style: str, limit: int | No
         say(f"  ... and {len(remarks) - limit:,} more in the report.", style)
 
 
-def show_page(shown: "page.Page") -> None:
+def show_page(shown: "page.Page", rows: Sequence[int | None] = (ROWS,), warnings: int | None = ROWS) -> None:
+    """`rows` says how many to show of each leading table: None for all, and 0 to pass it over."""
     show_heading(shown)
-    for table in shown.tables[:1]:
-        show_table(table)
+    for table, limit in zip(shown.tables, rows, strict=False):
+        if limit != 0:
+            show_table(table, limit)
     show_remarks("Assumptions", shown.assumptions, "dim", None)
-    show_remarks("Warnings", shown.warnings, "yellow")
+    show_remarks("Warnings", shown.warnings, "yellow", warnings)
+
+
+def showing(*rows: int | None, warnings: int | None = ROWS) -> "Callable[[page.Page], None]":
+    return partial(show_page, rows=rows, warnings=warnings)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipewarden.errors import Finding
+from pipewarden.network import notebook
 from pipewarden.network.hazard import Blocks, Shaking
 from pipewarden.network.model import Frozen, Network
 from pipewarden.network.valves import Valves
@@ -111,9 +112,26 @@ class System:
     columns: Mapping[str, str] = field(default_factory=dict)  # the user's headings, for layers that are read later
     encoding: str | None = None
 
+    @property
+    def _given_valves(self) -> Valves:
+        """For analyses that can do without any."""
+        none = np.zeros(0, np.int64)
+        return Valves.on_links(none.astype(object), none, none.astype(float)) if self.valves is None else self.valves
+
     def __repr__(self) -> str:
         network = self.network
         return (
             f"<System {network.name}: {network.node_count:,} nodes, {network.link_count:,} links, "
             f"{len(self.valves or ()):,} valves>"
         )
+
+    def _repr_html_(self) -> str:
+        network, customers = self.network, self.customers
+        facts = {
+            "nodes": f"{network.node_count:,}",
+            "pipes": f"{network.pipe_count:,}",
+            "isolation valves": "none given" if self.valves is None else f"{len(self.valves):,}",
+            "customers": f"{customers.count.sum():,.0f}{' (assumed)' * customers.assumed}",
+        } | {f"{role} file": name for role, name in self.inputs.items()}
+        warnings, notes = ([str(one) for one in self.findings if one.severity == kind] for kind in ("warning", "note"))
+        return notebook.card(network.name, facts, warnings, notebook.remarks("Notes", notes))

@@ -8,11 +8,12 @@ import pandas as pd
 from pipewarden.errors import InputError, count, some
 from pipewarden.hydraulics.supply import UNSOLVED
 from pipewarden.network.system import System
-from pipewarden.network.valves import generated_valves
 from pipewarden.options import Compute, Conditions
 from pipewarden.planning.outages import material_key, money, require_costs
 from pipewarden.planning.renewal import Columns, Ladder
 from pipewarden.ragged import Ragged
+from pipewarden.risk.arguments import require_choice
+from pipewarden.risk.closures import closure_study, pipe_outages
 from pipewarden.risk.segments import ranked
 from pipewarden.risk.study import Result, Study
 
@@ -36,11 +37,9 @@ class Funding(Result):
 def plan_funding(
     system: System, budget: float, *, weights: str, conditions: Conditions | None, compute: Compute | None
 ) -> Funding:
-    if weights not in ("network", "geometric"):
-        raise InputError(f"There are no weights {weights!r}.", "Choose network or geometric.")
+    require_choice(weights, "--weights", ("network", "geometric"))
+    study = closure_study(system, None, conditions, compute)[0]
     network, pipes = system.network, np.flatnonzero(system.network.is_pipe)
-    own = generated_valves(network, spare_one=False) if system.valves is None else None
-    study = Study(system, conditions, compute, own)
     columns = _columns(study, pipes)
     if budget * (1 + 1e-12) < (least := float(np.nanmin(columns.cost, axis=1).sum())):
         raise InputError(
@@ -150,31 +149,16 @@ def _lifetimes(study: Study, pipes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 def _weights(study: Study, pipes: np.ndarray, *, geometric: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each pipe's weight, and whether its outage was solved."""
-    layout, supply = study.layout, study.supply
-    # A pipe that valves split is out in one piece at a time. One that is a valve needs both its sides shut.
-    pieces = np.flatnonzero(study.network.is_pipe[layout.piece_link])
-    whole = np.setdiff1d(pipes, layout.piece_link)
-    segments, position = np.unique(layout.piece_segment[pieces], return_inverse=True)
-    outages = study.segment_outages(Ragged.stack([Ragged.singles(segments), layout.link_segments.take(whole)]))
+    supply, (outages, shares) = study.supply, pipe_outages(study)
     if geometric:
         lost = _geometric_losses(study, outages)
     else:
         missing = supply.demand_lps - supply.evaluate(outages, "Shutting each pipe").supplied_lps
         lost = missing / (supply.demand_lps or 1)
-    share = (layout.piece_to - layout.piece_from)[pieces]
-    loss = np.bincount(layout.piece_link[pieces], share * lost[position], study.network.link_count).astype(float)
-    loss[whole] = lost[len(segments) :]
-    loss = np.maximum(loss[pipes].round(12), 0)
+    loss = np.maximum((shares @ lost).round(12), 0)
 
-    study.assumptions.append(
-        "A pipe's weight is in proportion to "
-        + ("1 less the geometric mean of the nodes' shares of demand met" if geometric else "the demand left unmet")
-        + (
-            " while it alone is closed, as no valves are given."
-            if study.system.valves is None
-            else " while its segment is shut."
-        )
-    )
+    measure = "1 less the geometric mean of the nodes' shares of demand met" if geometric else "the demand left unmet"
+    study.assumptions.append(f"A pipe's weight is in proportion to {measure} while it is out.")
     if not (solved := ~np.isnan(loss)).all():
         loss[~solved] = loss[solved].max(initial=0)
         study.warnings.append(

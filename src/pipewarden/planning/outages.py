@@ -6,6 +6,7 @@ import numpy as np
 
 from pipewarden.errors import InputError, count, some
 from pipewarden.network.valves import Valves, generated_valves
+from pipewarden.risk.arguments import require_pipes
 from pipewarden.risk.study import Study
 
 
@@ -43,21 +44,21 @@ def money(amount: float, *, up: bool = False) -> str:
 def require_costs(study: Study, column: str, needed: np.ndarray) -> np.ndarray:
     """A cost column of the assets, which every link marked as `needed` must have."""
     system, network, cost = study.system, study.network, getattr(study.system.assets, column)
-    if not network.has_hydraulics:
-        _ = study.snapshot  # refuses such a network, which no costs would help
-    if not network.is_pipe.any():
-        raise InputError("The model has no pipes.", "Give one that has.", file=system.inputs.get("model", ""))
+    require_pipes(system)
     if not (missing := needed & np.isnan(cost)).any():
         return cost
     by_length, known = column == "replacement_cost", network.is_pipe & ~np.isnan(cost)
-    sizes = np.unique((network.diameter_m[missing] * 1000).round())
+    size, factor = network.units.shown("mm")
+    length, metres = network.units.shown("m")
+    sizes = some((f"{value:g}" for value in np.unique((network.diameter_m[missing] * 1000 / factor).round(1))), 8)
     mend = (
-        f"Give a column {column} with --assets, or give --costs a table headed diameter_mm,"
-        f"{'cost_per_m' if by_length else column} that covers {some((f'{size:g}' for size in sizes), 8)} mm."
+        f"Give a column {column} with --assets, or give --costs a table headed diameter_{size},"
+        f"{f'cost_per_{length}' if by_length else column} that covers the diameters {sizes}."
     )
     if known.any():
-        usual = np.median(cost[known] / (network.length_m[known] if by_length else 1))
-        mend += f" The median of the other pipes is {money(usual)} a {'metre' if by_length else 'break'}."
+        usual = np.median(cost[known] / (network.length_m[known] / metres if by_length else 1))
+        each = {"m": "metre", "ft": "foot"}[length] if by_length else "break"
+        mend += f" The median of the other pipes is {money(usual)} a {each}."
     raise InputError(
         f"There is no {column.replace('_', ' ')} for {count(missing.sum(), 'pipe')} "
         f"({some(network.link_ids[missing])}).",

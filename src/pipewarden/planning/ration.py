@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from numbers import Integral
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from pipewarden.network.units import clock
 from pipewarden.options import Compute, Conditions, parse_time
 from pipewarden.planning.rota import Check, Ration, check_turns, conclude, curve_of
 from pipewarden.planning.zoning import Shape, Zones, Zoning
+from pipewarden.risk.arguments import require_system, require_whole
 from pipewarden.risk.study import Study
 
 _THROUGH_FLOW_COSTS = (0, 20, 100, 600)  # tried in turn while the hydraulic check finds harm outside the zones
@@ -41,10 +41,13 @@ def ration(
         turn: How long each turn lasts, such as "12h".
         whole_turn: Also run each turn over its whole length, with tanks draining.
     """
+    require_system(system, hydraulics=True)
+    if isinstance(cut, str):
+        raise InputError(f"The cut is {cut!r}.", "Give a share as a number, such as 0.2.")
     if not 0 < cut <= 1:
         raise InputError(f"The cut is {100 * cut:g}%.", "Give one above 0 and up to 100%, such as 20% or 0.2.")
-    if zones is not None and not (isinstance(zones, Integral) and zones >= 1):
-        raise InputError(f"--zones is {zones}.", "Give a whole number of 1 or more.")
+    if zones is not None:
+        require_whole(zones, "--zones", 1)
     if (turn_s := parse_time(turn, "turn")) < 60:
         raise InputError(f"The turn {turn} is under a minute.", "Give one such as 24h.")
     # A few outages at a time are not worth saving.

@@ -14,7 +14,7 @@ from pipewarden.planning.highs import require_time_limit
 from pipewarden.planning.knapsack import Packing, fit_all, pack
 from pipewarden.planning.outages import money, own_closure_shortages, require_costs
 from pipewarden.risk.breaks import break_rates, rate_at_age
-from pipewarden.risk.criticality import segment_shortages
+from pipewarden.risk.criticality import Shortages, segment_shortages
 from pipewarden.risk.study import Result, Study, joined_names
 
 _CURVE = (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4)  # times the budget
@@ -75,25 +75,26 @@ def plan_replacement(
     never: np.ndarray,
     records: tuple[pd.DataFrame, tuple[int, int]] | None,
     new_material: str | None,
-    time_limit: float,
+    time_limit_s: float,
     conditions: Conditions | None,
     compute: Compute | None,
 ) -> Replacement:
     """`must` and `never` mark links. `records` are the breaks, and the first and last year that they cover."""
-    require_time_limit(time_limit)
+    require_time_limit(time_limit_s)
     study, network = Study(system, conditions, compute), system.network
     if (must & never).any():
         message = f"Pipe {some(network.link_ids[must & never])} both must and must not be replaced."
         raise InputError(message, "Take it off one of the lists.")
     cost = require_costs(study, "replacement_cost", network.is_pipe & ~never)
-    if fit_all(cost[must], budgets, time_limit) is None:
+    if fit_all(cost[must], budgets, time_limit_s) is None:
         raise _too_small_for(cost[must], budgets)
     ageing, first_year, break_model = _ageing(study, records, new_material, len(budgets))
     old, new = (_probabilities(study, rate, ageing.growth, len(budgets)) for rate in (ageing.now, ageing.new))
     # Replaced in year t, a pipe is spared its old chances from t on, and has those of a new one for as many years.
     spared = (np.cumsum(old[:, ::-1], axis=1) - np.cumsum(new, axis=1))[:, ::-1] / len(budgets)
 
-    shortage, alone = np.maximum(segment_shortages(study).by_link, 0), np.maximum(own_closure_shortages(study), 0)
+    shortages = segment_shortages(study)
+    shortage, alone = np.maximum(shortages.by_link, 0), np.maximum(own_closure_shortages(study), 0)
     unknown = network.is_pipe & np.isnan(shortage)
     if unknown.any():
         study.warnings.append(
@@ -105,7 +106,7 @@ def plan_replacement(
     choice = _Choice(links, cost[links], must[links], *benefits)
     _require_something_to_buy(study, choice, budgets)
     study.compute.report("Choosing pipes", 0, 0)
-    if (plans := choice.plans(budgets, time_limit, "full")) is None:
+    if (plans := choice.plans(budgets, time_limit_s, "full")) is None:
         raise _too_small_for(cost[must], budgets)
     ours, theirs = plans
 
@@ -118,7 +119,7 @@ def plan_replacement(
             "cost": cost,
             "risk_reduction_lps": benefit,
             "year": pd.Series(first_year + when, dtype="Int64").where(chosen),
-            "replace": chosen,
+            "chosen": chosen,
             "in_pipe_plan": np.isin(np.arange(len(when)), links[theirs.budget >= 0]),
             "rule": np.select([must, never], ["must", "never"], "").astype(object),
             "segment": joined_names(study.layout.link_segments, study.layout.ids),
@@ -138,12 +139,18 @@ def plan_replacement(
     pipes = pipes.iloc[order[network.is_pipe[order]]].reset_index(drop=True)
     counted = network.is_pipe & ~unknown
     years = _by_year(budgets, first_year, when, cost, old, new, np.where(counted, shortage, 0))
-    summary = _summary(study, choice, plans, years, time_limit)
-    options = {"budget": budgets.tolist(), "time_limit": time_limit, "year": first_year, "new_material": new_material}
+    _compare_with_segments(study, ageing.now, shortages, years["risk_before_lps"].iloc[0])
+    summary = _summary(study, choice, plans, years, time_limit_s)
+    options = {
+        "budget": budgets.tolist(),
+        "time_limit_s": time_limit_s,
+        "year": first_year,
+        "new_material": new_material,
+    }
     options |= {"must": network.link_ids[must].tolist(), "never": network.link_ids[never].tolist()}
     return Replacement(
-        plan=pipes[pipes["replace"]].drop(columns="replace").astype({"year": int}),
-        curve=_curve(study, choice, budgets, plans, time_limit),
+        plan=pipes[pipes["chosen"]].drop(columns="chosen").astype({"year": int}),
+        curve=_curve(study, choice, budgets, plans, time_limit_s),
         years=years,
         pipes=pipes,
         break_model=break_model,
@@ -228,19 +235,33 @@ def _by_year(
     )
 
 
+def _compare_with_segments(study: Study, rate: np.ndarray, shortages: Shortages, by_pipes: float) -> None:
+    """Says how this total stands to that of the other analyses, which count a segment once however often it breaks."""
+    layout, say = study.layout, study.network.units.say
+    breaks = np.bincount(layout.piece_segment, rate[layout.piece_link] * layout.piece_length_m / 1000, layout.count)
+    by_segments = float(np.nansum(-np.expm1(-breaks) * shortages.outcomes.shortage_lps[: layout.count]))
+    remark = (
+        f"Risk is added up pipe by pipe, to {say(by_pipes)} at present. By segments, as in criticality and add-valves, "
+        f"it is {say(by_segments)}: there a segment counts once a year, however many of its pipes break."
+    )
+    if by_pipes > 1.25 * by_segments > 0:
+        study.warnings.append(f"{remark} Do not weigh their figures against these.")
+    else:
+        study.assumptions.append(remark)
+
+
 def _summary(
-    study: Study, choice: _Choice, plans: tuple[Packing, Packing], years: pd.DataFrame, time_limit: float
+    study: Study, choice: _Choice, plans: tuple[Packing, Packing], years: pd.DataFrame, time_limit_s: float
 ) -> dict[str, float]:
     ours, theirs = plans
     study.assumptions.append(
-        "Risk is added up pipe by pipe, so its total is a little above that by segments. The pipe-by-pipe plan is "
-        "chosen as if each pipe could be closed by itself, and then scored by segments."
+        "The pipe-by-pipe plan is chosen as if each pipe could be closed by itself, and then scored by segments."
     )
     rival = float(choice.benefit(theirs).sum())
     for name, plan in (("plan", ours), ("pipe-by-pipe plan", theirs)):
         if plan.gap > 1e-3:
             study.warnings.append(
-                f"The {name} is proven to be within {plan.gap:.2%} of the best. A --time-limit above {time_limit:g} "
+                f"The {name} is proven to be within {plan.gap:.2%} of the best. A --time-limit above {time_limit_s:g} "
                 "seconds may narrow that."
             )
     return {
@@ -261,7 +282,7 @@ def _summary(
 
 
 def _curve(
-    study: Study, choice: _Choice, budgets: np.ndarray, own: tuple[Packing, Packing], time_limit: float
+    study: Study, choice: _Choice, budgets: np.ndarray, own: tuple[Packing, Packing], time_limit_s: float
 ) -> pd.DataFrame:
     """Other budgets get a short search each, and a bound on what a full one could find."""
     enough = choice.cost[(choice.by_segment > 0).any(axis=1) | choice.must].sum()
@@ -271,7 +292,7 @@ def _curve(
     for done, factor in enumerate(times):
         study.compute.report("Trying other budgets", done, len(times))
         effort = "quick" if len(budgets) == 1 else "greedy"
-        if (plans := own if factor == 1 else choice.plans(budgets * factor, time_limit, effort)) is None:
+        if (plans := own if factor == 1 else choice.plans(budgets * factor, time_limit_s, effort)) is None:
             continue
         best = plans[0] if best is None or factor == 1 or plans[0].value > best.value else best
         rows.append(

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
@@ -15,13 +14,13 @@ from pipewarden.errors import InputError, some
 from pipewarden.hydraulics.day import run_day
 from pipewarden.network.system import System
 from pipewarden.network.units import clock
-from pipewarden.network.valves import Valves
 from pipewarden.options import LONGEST_S, Compute, Conditions, parse_time
 from pipewarden.planning.covers import fewest, least_worst
 from pipewarden.planning.highs import require_time_limit
 from pipewarden.planning.impacts import Impacts, Placement, Travel
 from pipewarden.planning.medians import filled, least_total
 from pipewarden.planning.timing import Deadline
+from pipewarden.risk.arguments import require_choice, require_whole
 from pipewarden.risk.segments import ranked
 from pipewarden.risk.study import Result, Study
 
@@ -57,8 +56,7 @@ def place_sensors(
 ) -> Sensors:
     """`pipewarden.sensors`, with the sites as node numbers."""
     _require_sense(count, max_volume_m3, objective, time_limit_s)
-    absent = Valves.on_links(_NONE.astype(object), _NONE, _NONE.astype(float)) if system.valves is None else None
-    study = Study(system, conditions, compute, absent)
+    study = Study(system, conditions, compute, system._given_valves)
     fixed, free = np.array(existing, np.int64), np.full(study.network.node_count, allowed is None)
     free[list(allowed or ())] = True
     free[fixed] = False
@@ -133,12 +131,11 @@ def _require_sense(count: int | None, max_volume_m3: float | None, objective: st
     if (count is None) == (max_volume_m3 is None):
         message = "Either the number of sensors or the level of service must be given, and only one of them."
         raise InputError(message, "Give one such as --count 5, or --max-volume 500.")
-    if count is not None and not (isinstance(count, Integral) and count >= 0):
-        raise InputError(f"--count is {count}.", "Give a whole number of 0 or more.")
+    if count is not None:
+        require_whole(count, "--count", 0)
     if max_volume_m3 is not None and not 0 <= max_volume_m3 < math.inf:
         raise InputError(f"--max-volume is {max_volume_m3:g}.", "Give a volume of 0 or more.")
-    if objective not in ("total", "worst"):
-        raise InputError(f"There is no objective {objective!r}.", "Choose total or worst.")
+    require_choice(objective, "--objective", ("total", "worst"))
     require_time_limit(time_limit_s)
 
 

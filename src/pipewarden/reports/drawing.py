@@ -34,7 +34,7 @@ def draw(study: Study, *, as_given: bool = False) -> Drawing:
     isolation = study.isolation
     stretch = (1, 1) if as_given else plane_scale(study.network)
     kind = np.select([network.is_pipe, network.link_kind == LinkKind.PUMP], [0, 1], 2)
-    return Drawing(
+    drawing = Drawing(
         line_xy=parts.xy * stretch,
         line_start=parts.start,
         line_link=network.link_pipe[link],
@@ -53,6 +53,22 @@ def draw(study: Study, *, as_given: bool = False) -> Drawing:
         cut_order=study.graph.cell_segment[isolation.order],
         cut_range=np.column_stack([isolation.first, isolation.last]),
         schematic=bool(np.isnan(study.network.node_xy).all()),
+    )
+    return _without_valves(drawing) if study.by_pipe else drawing
+
+
+def _without_valves(drawing: Drawing) -> Drawing:
+    return replace(
+        drawing,
+        line_segment=np.full_like(drawing.line_segment, -1),
+        node_segment=np.full_like(drawing.node_segment, -1),
+        valve_xy=drawing.valve_xy[:0],
+        valve_ids=[],
+        valve_segments=[],
+        valve_state=drawing.valve_state[:0],
+        segment_ids=[],
+        cut_order=drawing.cut_order[:0],
+        cut_range=drawing.cut_range[:0],
     )
 
 

@@ -4,22 +4,27 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pyogrio.raw
 import shapely
 
-from pipewarden.errors import OutputError
 from pipewarden.ragged import Ragged
 from pipewarden.reports.drawing import draw
+from pipewarden.reports.page import Kind
 from pipewarden.risk.study import Study
+
+
+def _kind(name: str, table: pd.DataFrame) -> str | None:
+    """What a table's rows are drawn as: the element that they are about, or else their node."""
+    first = "node" if name == "node_failures" else table.columns[0]
+    return next((column for column in (first, "valve", "node") if column in get_args(Kind) and column in table), None)
 
 
 def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Path) -> None:
     """A layer for each table of segments, pipes, valves or nodes; and always the valves and pipes."""
-    if np.isnan(study.network.node_xy).all():
-        raise OutputError("The model has no coordinates to write a GeoPackage with. Leave out --geopackage.")
     drawing = draw(study, as_given=True)
     if plane := study.network.plane:
         back = plane.back
@@ -54,7 +59,7 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Pat
         "valves": pd.DataFrame({"valve": drawing.valve_ids}),
     }
     for name, table in {**plain, **tables}.items():
-        kind = next((column for column in (table.columns[0], "node") if column in shapes and column in table), None)
+        kind = _kind(name, table)
         if table.empty or (kind is None and name != "gaps"):
             continue
         if kind is None:

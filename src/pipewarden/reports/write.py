@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pipewarden import __version__
+from pipewarden.errors import OutputError
+from pipewarden.network.system import System
 from pipewarden.readers.sources import split_layer
 from pipewarden.reports.folder import staged
 from pipewarden.reports.html import render
@@ -48,7 +51,21 @@ def write(result: Result, folder: str | PathLike[str], *, excel: bool = False, g
     return write_with(page_of(result), result, Path(folder), excel=excel, geopackage=geopackage)
 
 
+def require_coordinates(system: System) -> None:
+    if np.isnan(system.network.node_xy).all():
+        raise OutputError("The model has no coordinates to write a GeoPackage with. Leave out --geopackage.")
+
+
+def left_over(result: Result, folder: Path, *, excel: bool, geopackage: bool) -> list[str]:
+    """The files that an earlier run of this analysis wrote there, and this one does not replace."""
+    names = [f"{entry.name}.csv" for entry in fields(result) if getattr(result, entry.name) is None]
+    names += ["results.xlsx"] * (not excel) + ["results.gpkg"] * (not geopackage)
+    return [name for name in names if (folder / name).exists()]
+
+
 def write_with(page: Page, result: Result, folder: Path, *, excel: bool, geopackage: bool) -> Path:
+    if geopackage:
+        require_coordinates(result._study.system)
     inputs = [str(split_layer(source)[0]) for source in result._study.system.inputs.values()]
     with staged(folder, inputs) as stage:
         for name, table in result.tables.items():

@@ -4,11 +4,15 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pipewarden.errors import InputError
+from pipewarden.hydraulics.supply import distinct_outages
 from pipewarden.network.system import System
 from pipewarden.network.valves import generated_valves
 from pipewarden.options import Compute, Conditions
+from pipewarden.ragged import Ragged
+from pipewarden.risk.arguments import require_choice, require_pipes, require_system
 from pipewarden.risk.study import Study
 
 By = Literal["pipe", "segment"]
@@ -18,11 +22,11 @@ def closure_study(
     system: System, by: By | None, conditions: Conditions | None, compute: Compute | None
 ) -> tuple[Study, By]:
     """A study whose segments are what a failure shuts. Without a choice, they are the real ones if known."""
+    require_system(system, hydraulics=True)
+    require_pipes(system)
+    if by is not None:
+        require_choice(by, "--by", ("pipe", "segment"))
     network = system.network
-    if by not in (None, "pipe", "segment"):
-        raise InputError(f"Failures cannot be taken by {by!r}.", "Choose pipe or segment.")
-    if not network.is_pipe.any():
-        raise InputError("The model has no pipes to fail.", "Give one that has.", file=system.inputs.get("model", ""))
     if by == "segment" or (by is None and system.valves is not None):
         study = Study(system, conditions, compute)
         study.assumptions.append("A pipe that fails takes its whole segment out of service.")
@@ -31,11 +35,26 @@ def closure_study(
     if system.valves is not None:
         valves = replace(valves, closed=system.valves.closed_links(network)[valves.link])
     study = Study(system, conditions, compute, valves)
+    study.by_pipe = True
     study.assumptions.append(
         "A pipe that fails is closed by itself, as if it had a valve at each end."
         + (" Real shut-offs are wider: give --valves to study them." if system.valves is None else "")
     )
     return study, "pipe"
+
+
+def pipe_outages(study: Study) -> tuple[Ragged, csr_array]:
+    """The distinct outages, and for each pipe the share of its breaks that brings about each of them."""
+    layout, network, valves = study.layout, study.network, study.valves
+    whole = valves.link[valves.is_link & network.is_pipe[valves.link]]
+    pieces = np.flatnonzero(
+        network.is_pipe[layout.piece_link] & ~np.isin(layout.piece_link, whole) & (layout.piece_to > layout.piece_from)
+    )
+    shut = Ragged.stack([Ragged.singles(layout.piece_segment[pieces]), layout.link_segments.take(whole)])
+    outages, column = distinct_outages(study.segment_outages(shut))
+    row = (np.cumsum(network.is_pipe) - 1)[np.concatenate([layout.piece_link[pieces], whole])]
+    share = np.concatenate([(layout.piece_to - layout.piece_from)[pieces], np.ones(len(whole))])
+    return outages, csr_array((share, (row, column)), shape=(network.is_pipe.sum(), len(outages)))
 
 
 def require_demand(study: Study) -> np.ndarray:

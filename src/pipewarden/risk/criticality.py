@@ -9,6 +9,7 @@ from pipewarden.hydraulics.supply import UNSOLVED, Outcomes
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
+from pipewarden.risk.arguments import require_system
 from pipewarden.risk.breaks import break_rates
 from pipewarden.risk.segments import member_table, ranked, segment_summary, segment_table
 from pipewarden.risk.study import Result, Study, duration_seconds, joined_names
@@ -58,6 +59,7 @@ def criticality(
     Args:
         duration: Such as "8h". Each outage is then also run over that time, with tanks draining.
     """
+    require_system(system, hydraulics=True)
     if duration is not None:
         duration_seconds(duration)
     study = Study(system, conditions, compute)

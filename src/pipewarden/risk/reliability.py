@@ -14,13 +14,14 @@ from pipewarden.hydraulics.harmony import Harmony
 from pipewarden.hydraulics.methods import STEP_M, DemandDrivenEngine, HarmonyEngine, MethodSupply, StepEngine, step_at
 from pipewarden.hydraulics.problem import Problem
 from pipewarden.hydraulics.reference import EpanetEngine
-from pipewarden.hydraulics.supply import UNSOLVED, distinct_outages
+from pipewarden.hydraulics.supply import UNSOLVED
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
+from pipewarden.risk.arguments import require_choice
 from pipewarden.risk.availability import pipe_unavailability
 from pipewarden.risk.breaks import break_rates
-from pipewarden.risk.closures import By, closure_study, require_demand
+from pipewarden.risk.closures import By, closure_study, pipe_outages, require_demand
 from pipewarden.risk.segments import ranked
 from pipewarden.risk.study import Result, Study, joined_names
 
@@ -59,8 +60,7 @@ def reliability(
         by: Whether a failure closes the "pipe" alone or its "segment"; the latter if there are valves.
         chandapillai: Raise each node's required pressure to what Chandapillai's rule gives for its demand.
     """
-    if method not in get_args(Method):
-        raise InputError(f"There is no method {method!r}.", "Choose pda, semi-pda, hspda or dda.")
+    require_choice(method, "--method", get_args(Method))
     study, by = closure_study(system, by, conditions, compute)
     network, wanted = study.network, require_demand(study)
     harmony = _harmony(study) if method == "hspda" else None
@@ -69,7 +69,7 @@ def reliability(
     required_m = study.delivery.required_m
     _use_method(study, method, harmony)
 
-    outages, shares = _failures(study)
+    outages, shares = pipe_outages(study)
     pipes, rates = np.flatnonzero(network.is_pipe), break_rates(study)
     chance, out = rates.pipe_probability(study)[pipes], pipe_unavailability(study)[pipes]
     if not chance.any():
@@ -177,20 +177,6 @@ def _use_method(study: Study, method: Method, harmony: Harmony | None) -> None:
             f"By {method}, the undamaged model is already short at {count(supply.always_short.sum(), 'node')} "
             f"({some(study.network.node_ids[supply.always_short])}). Check elevations and --required-pressure."
         )
-
-
-def _failures(study: Study) -> tuple[Ragged, csr_array]:
-    """The distinct outages, and for each pipe the share of its breaks that brings about each of them."""
-    layout, network, valves = study.layout, study.network, study.valves
-    whole = valves.link[valves.is_link & network.is_pipe[valves.link]]
-    pieces = np.flatnonzero(
-        network.is_pipe[layout.piece_link] & ~np.isin(layout.piece_link, whole) & (layout.piece_to > layout.piece_from)
-    )
-    shut = Ragged.stack([Ragged.singles(layout.piece_segment[pieces]), layout.link_segments.take(whole)])
-    outages, column = distinct_outages(study.segment_outages(shut))
-    row = (np.cumsum(network.is_pipe) - 1)[np.concatenate([layout.piece_link[pieces], whole])]
-    share = np.concatenate([(layout.piece_to - layout.piece_from)[pieces], np.ones(len(whole))])
-    return outages, csr_array((share, (row, column)), shape=(network.is_pipe.sum(), len(outages)))
 
 
 class _Tally:

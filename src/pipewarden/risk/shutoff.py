@@ -1,6 +1,6 @@
 """A shut-off plan: the valves to close, and who loses supply."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +12,11 @@ from pipewarden.hydraulics.supply import SHORT_SHARE, UNSOLVED, Outcomes
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
+from pipewarden.risk.arguments import Names, indices_of
 from pipewarden.risk.segments import own_totals
 from pipewarden.risk.study import Result, Study, duration_seconds
 from pipewarden.topology.shutoff import Plan, PlannedValve, plan_shutoff
 
-Names = str | Iterable[str]
 SHUT, CUT_OFF, PARTLY, NEIGHBOUR, LOW = "shut", "cut off", "partly cut off", "neighbour", "low pressure"
 
 
@@ -58,21 +58,6 @@ def shutoff(
     # EPANET solves one outage sooner than our own engine starts.
     study = Study(system, conditions, replace(compute or Compute(), engine="epanet"))
     return plan_in(study, pipes, segments, failed_valves, duration)
-
-
-def indices_of(wanted: Names, ids: np.ndarray, noun: str, file: str) -> list[int]:
-    names = [str(name) for name in ([wanted] if isinstance(wanted, str | int) else wanted)]
-    known = {name: number for number, name in enumerate(ids)} if names else {}
-    for name in names:
-        if name not in known:
-            from difflib import get_close_matches
-
-            close = [other for other in known if other.casefold() == name.casefold()] or get_close_matches(
-                name, list(known), 3
-            )
-            mend = f"Did you mean {' or '.join(close)}?" if close else f"IDs there look like {some(ids, 3)}."
-            raise InputError(f"There is no {noun} {name}.", mend, file=file)
-    return list(dict.fromkeys(known[name] for name in names))
 
 
 def _named(study: Study, pipes: Names, segments: Names) -> tuple[dict[str, list[int]], list[int]]:

@@ -12,12 +12,13 @@ from pipewarden.hydraulics.duration import LastingOutcomes, evaluate_lasting
 from pipewarden.hydraulics.problem import Delivery, Snapshot
 from pipewarden.hydraulics.snapshot import peak_time, take_snapshot
 from pipewarden.hydraulics.supply import Supply
-from pipewarden.network.model import needs_epanet
+from pipewarden.network import notebook
 from pipewarden.network.system import System
-from pipewarden.network.units import clock
+from pipewarden.network.units import clock, readable
 from pipewarden.network.valves import Valves
 from pipewarden.options import Compute, Conditions, parse_time
 from pipewarden.ragged import Ragged
+from pipewarden.risk.arguments import require_system
 from pipewarden.topology.isolation import FlowGraph, Isolation, Passage
 from pipewarden.topology.segments import Segmentation, find_segments
 
@@ -27,6 +28,7 @@ class Result:
     """The outcome of an analysis. Its tables are pandas data frames, with SI units in the column names.
 
     Attributes:
+        tables: All its tables, by the names of their attributes and files.
         summary: Headline values, as in summary.json.
         assumptions: Every default that the numbers rest on.
         warnings: What may make them mislead.
@@ -50,6 +52,30 @@ class Result:
         tables = ", ".join(f"{name} ({count(len(table), 'row')})" for name, table in self.tables.items())
         return f"<{self.command} of {self._study.network.name}: {tables}>"
 
+    def _repr_html_(self) -> str:
+        facts = {
+            name: readable(value)
+            if isinstance(value, float)
+            else some(value)
+            if isinstance(value, list)
+            else str(value)
+            for name, value in self.summary.items()
+            if not isinstance(value, dict)
+        }
+        folds = [
+            notebook.fold(f"{name} ({count(len(table), 'row')})", table.head().to_html(index=False), opened=not place)
+            for place, (name, table) in enumerate(self.tables.items())
+        ]
+        more = "".join(folds) + notebook.remarks("Assumptions", self.assumptions)
+        return notebook.card(f"{self.command} of {self._study.network.name}", facts, self.warnings, more)
+
+
+def _native(value: Any) -> Any:
+    """With Python's own numbers in place of NumPy's."""
+    if isinstance(value, dict):
+        return {key: _native(item) for key, item in value.items()}
+    return value.item() if isinstance(value, np.generic) else value
+
 
 def joined_names(rows: Ragged, names: np.ndarray) -> list[str]:
     """Each row as one cell."""
@@ -57,6 +83,8 @@ def joined_names(rows: Ragged, names: np.ndarray) -> list[str]:
 
 
 class Study:
+    by_pipe = False  # the valves are made up so that pipes close singly, and are not to be shown
+
     def __init__(
         self,
         system: System,
@@ -65,6 +93,7 @@ class Study:
         valves: Valves | None = None,
     ) -> None:
         """`valves` stand in for the system's own."""
+        require_system(system)
         self.system, self.network = system, system.network
         self.conditions, self.compute = conditions or Conditions(), compute or Compute()
         if (valves := system.valves if valves is None else valves) is None:
@@ -89,8 +118,7 @@ class Study:
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        if not self.network.has_hydraulics:
-            raise needs_epanet(self.system.inputs.get("model", ""))
+        require_system(self.system, hydraulics=True)
         asked = self.conditions.time_s
         time_s = peak_time(self.network) if asked is None else asked
         snapshot = take_snapshot(self.network, self.valves.closed_links(self.network), time_s, self.compute)
@@ -98,6 +126,11 @@ class Study:
             f"Demands, tank levels and link statuses are those that the undamaged model reaches at {clock(time_s)}"
             f"{', the time of its highest demand' if asked is None else ''}."
         )
+        if not snapshot.wanted_lps.any():
+            self.warnings.append(
+                f"The model has no demand at {clock(time_s)}, so no outage can bring a shortage. "
+                "Give the junctions demands, or choose another --at."
+            )
         if snapshot.unbalanced_steps:
             self.warnings.append(
                 f"On the way to {clock(time_s)}, EPANET left {count(snapshot.unbalanced_steps, 'time step')} of the "
@@ -214,14 +247,11 @@ class Study:
             shared |= self._solved(warnings)
             unsolved += self.supply.answered["none"]
         if unsolved:
-            warnings.insert(
-                0,
-                f"No engine could solve {count(unsolved, 'scenario')}. They are marked, and their values "
-                f"are left empty.",
-            )
+            scenarios = count(unsolved, "scenario")
+            warnings.insert(0, f"No engine could solve {scenarios}. They are marked, and their values are left empty.")
         compute = self.compute
         return {
-            "summary": summary | shared | {"unsolved": unsolved},
+            "summary": _native(summary | shared | {"unsolved": unsolved}),
             "assumptions": self.assumptions + notes,
             "warnings": warnings,
             "unsolved": unsolved,

@@ -13,6 +13,7 @@ from pipewarden.errors import InputError, count
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
+from pipewarden.risk.arguments import require_fraction, require_system, require_whole
 from pipewarden.risk.availability import pipe_unavailability
 from pipewarden.risk.closures import By, closure_study, require_demand
 from pipewarden.risk.failure_states import LEAST_SAMPLE, FailureCounts, share_out
@@ -61,10 +62,12 @@ def tolerance(
         by: Whether a failure closes the "pipe" alone or its "segment"; the latter if there are valves.
         compare: Design alternatives, to be listed in the same tables.
     """
+    systems = [system, *([compare] if isinstance(compare, System) else compare)]
+    for each in systems:
+        require_system(each, hydraulics=True)
     _require_sense(orders, max_error, max_failures, simulations)
     if max_error is None and max_failures is None:
         max_error = _DEFAULT_ERROR
-    systems = [system, *([compare] if isinstance(compare, System) else compare)]
     others = {f"alternative {place}": other.inputs.get("model", "") for place, other in enumerate(systems[1:], 1)}
     systems[0] = replace(system, inputs={**system.inputs, **others})
     models = [
@@ -98,15 +101,13 @@ def tolerance(
 def _require_sense(orders: int, max_error: float | None, max_failures: int | None, simulations: int | None) -> None:
     if max_error is not None and max_failures is not None:
         raise InputError("--max-error and --max-failures both say when to stop.", "Give one of them.")
-    if max_error is not None and not 0 <= max_error <= 1:
-        raise InputError(f"--max-error is {max_error:g}.", "Give a fraction from 0 to 1, such as 0.001 for 0.1%.")
-    for name, value, least, most in (
-        ("--orders", orders, 0, 100),
-        ("--max-failures", max_failures, 0, 10**9),
-        ("--simulations", simulations, 1, _MOST_SIMULATIONS),
-    ):
-        if value is not None and not (isinstance(value, int | np.integer) and least <= value <= most):
-            raise InputError(f"{name} is {value}.", f"Give a whole number from {least} to {most:,}.")
+    require_whole(orders, "--orders", 0, 100)
+    if max_error is not None:
+        require_fraction(max_error, "--max-error", "0.001 for 0.1%", what="share of demand")
+    if max_failures is not None:
+        require_whole(max_failures, "--max-failures", 0, 10**9)
+    if simulations is not None:
+        require_whole(simulations, "--simulations", 1, _MOST_SIMULATIONS)
 
 
 def _names(systems: list[System]) -> list[str]:
@@ -178,9 +179,8 @@ class _Model:
             self.runs = share_out(self.sizes, self.weights.max(axis=0), simulations or _SAMPLE)
             study.assumptions.append(
                 f"States with up to {count(self.most, 'failure')} are too many to simulate them all, so they are "
-                f"sampled. Bounds marked 'sampled' include a {self.confidence * 100:g}% confidence "
-                f"interval, which more "
-                "--simulations narrow."
+                f"sampled. Bounds marked 'sampled' include a {self.confidence * 100:g}% confidence interval, "
+                "which more --simulations narrow."
             )
 
     def simulate(self) -> None:

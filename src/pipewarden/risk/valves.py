@@ -1,7 +1,6 @@
 """Which isolation valves matter most, and what their failures add to the risk."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +13,7 @@ from pipewarden.hydraulics.supply import UNSOLVED
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
+from pipewarden.risk.arguments import Names, indices_of, require_fraction, require_system, require_whole
 from pipewarden.risk.breaks import break_rates
 from pipewarden.risk.maintenance import maintenance_order
 from pipewarden.risk.segments import own_totals, ranked
@@ -46,7 +46,7 @@ def valves(
     min_path_probability: float = 1e-4,
     quick: bool = False,
     maintain: int = 20,
-    explain: Sequence[str] = (),
+    explain: Names = (),
     conditions: Conditions | None = None,
     compute: Compute | None = None,
 ) -> ValveCriticality:
@@ -59,16 +59,16 @@ def valves(
         maintain: How many valves can be maintained in a year.
         explain: Valves for which `paths` lists every path. By default it has the top three of each valve.
     """
+    require_system(system)
     model, file = system.coefficients["valves"], system.inputs.get("coefficients", "")
     for name, value in model.items():
-        require_probability(value, f"valves.{name}", "Give 0 to 1.", file)
+        require_fraction(value, f"valves.{name}", file=file)
     default = model["failure_probability"] if valve_failure is None else valve_failure
-    require_probability(default, "--valve-failure", "Give 0 to 1, such as 0.05 for one valve in twenty.")
-    require_probability(min_path_probability, "--min-path-probability", "Give 0 to 1, such as 1e-4.")
-    if not maintain >= 0:
-        raise InputError(f"--maintain is {maintain}.", "Give a number of valves, 0 or more.")
+    require_fraction(default, "--valve-failure", "0.05 for one valve in twenty")
+    require_fraction(min_path_probability, "--min-path-probability", "1e-4")
+    require_whole(maintain, "--maintain", 0)
     study = Study(system, conditions, compute)
-    explained = _named(study, [explain] if isinstance(explain, str) else explain)
+    explained = np.array(indices_of(explain, study.valves.ids, "valve", system.inputs.get("valves", "")), np.int64)
     failure, rates = _failure_probabilities(study, default), break_rates(study)
     layout, breaks = study.layout, rates.segment_probability(study)
     barriers, sets = Barriers(layout, failure), SegmentSets(layout.count)
@@ -154,11 +154,6 @@ def valves(
     )
 
 
-def require_probability(value: float, name: str, mend: str, file: str = "") -> None:
-    if not 0 <= value <= 1:
-        raise InputError(f"{name} is {value:g}, which is not a probability.", mend, file=file)
-
-
 def vcci(study: Study, barriers: Barriers, weight: np.ndarray) -> np.ndarray:
     """By valve: what is cut off with all its sides shut, less the mean of what is with each side alone."""
     sides = barriers.segments
@@ -172,17 +167,6 @@ def vcci(study: Study, barriers: Barriers, weight: np.ndarray) -> np.ndarray:
 
 def _by_valve(barriers: Barriers, values: np.ndarray) -> np.ndarray:
     return np.append(values, 0.0)[barriers.of_valve]
-
-
-def _named(study: Study, names: Sequence[str]) -> np.ndarray:
-    names = list(dict.fromkeys(map(str, names)))
-    found = pd.Index(study.valves.ids, dtype=object).get_indexer(names)
-    if unknown := [name for name, number in zip(names, found, strict=True) if number < 0]:
-        raise InputError(
-            f"There is no valve {some(unknown)} to explain.",
-            f"Use the IDs of the valve table, such as {some(study.valves.ids[:3])}.",
-        )
-    return found
 
 
 def _failure_probabilities(study: Study, default: float) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Damage, outage and recovery after an earthquake."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from pipewarden.network.hazard import Observed
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
+from pipewarden.risk.arguments import require_choice, require_pipes, require_whole
 from pipewarden.risk.segments import ranked
 from pipewarden.risk.study import Result, Study
 from pipewarden.seismic import recovery, tables
@@ -23,7 +23,7 @@ from pipewarden.seismic.sampling import earthquakes
 from pipewarden.seismic.sites import Sites, observed_sites, possible_sites
 
 _MOST_REPAIRS = 100_000
-_LIMITS = {"runs": (1, 10_000_000), "crews": (1, 10_000), "recovery_runs": (0, 20_000)}
+_FEW_RUNS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,17 +52,12 @@ class Options:
     order: str
 
     def __post_init__(self) -> None:
-        for name, (least, most) in _LIMITS.items():
-            value = getattr(self, name)
-            if (name, value) != ("recovery_runs", None) and not (
-                isinstance(value, Integral) and least <= int(value) <= most
-            ):
-                raise InputError(
-                    f"--{name.replace('_', '-')} is {value}.", f"Give a whole number from {least} to {most:,}."
-                )
-        for name, choices in (("shaking", ("auto", "pga", "pgv")), ("order", STRATEGIES)):
-            if getattr(self, name) not in choices:
-                raise InputError(f"--{name} is {getattr(self, name)!r}.", f"Choose from {', '.join(choices)}.")
+        require_whole(self.runs, "--runs", 1, 10_000_000)
+        require_whole(self.crews, "--crews", 1, 10_000)
+        if self.recovery_runs is not None:
+            require_whole(self.recovery_runs, "--recovery-runs", 0, 20_000)
+        require_choice(self.shaking, "--shaking", ("auto", "pga", "pgv"))
+        require_choice(self.order, "--order", STRATEGIES)
 
 
 def assess(
@@ -70,8 +65,7 @@ def assess(
 ) -> Quake:
     """Studies the system's hazard, or the `observed` damage."""
     study, hazard = Study(system, conditions, compute), system.hazard
-    if not study.network.is_pipe.any():
-        raise InputError("The model has no pipes to break.", "Give one that has.", file=system.inputs.get("model", ""))
+    require_pipes(system)
     stock, exposure = take_stock(study), None
     if observed:
         cut, sites = lay_over(study, stock, hazard)[0] if hazard else None, observed_sites(study, stock, observed)
@@ -117,11 +111,8 @@ def assess(
 def _state_rules(study: Study, options: Options) -> None:
     say, currency = study.assumptions.append, study.system.coefficients["quake"]["currency"]
     say("Any break shuts its segment at once, until all its breaks are mended. Sources, tanks and valves do not fail.")
-    if study.valves.stuck_open.any():
-        say(
-            f"Segments on both sides of an inoperable valve ({study.valves.stuck_open.sum():,} in all) are "
-            f"shut together."
-        )
+    if stuck := study.valves.stuck_open.sum():
+        say(f"Segments on both sides of an inoperable valve ({stuck:,} in all) are shut together.")
     if study.network.has_hydraulics:
         say(
             "Service is the pressure-driven supply as a share of the undamaged one. Demands and tank levels stay as "
@@ -144,6 +135,10 @@ def _sample(study: Study, sites: Sites, tally: Tally, options: Options) -> Ragge
     if not expected <= _MOST_REPAIRS:
         raise InputError(
             f"{expected:,.0f} repairs are expected.", "Check the units of the hazard and the coefficients."
+        )
+    if options.runs < _FEW_RUNS:
+        study.warnings.append(
+            f"With only {count(options.runs, 'run')}, outages and their ranges are rough. Give --runs 1000 or more."
         )
     wanted = options.recovery_runs
     if wanted is None:  # each stage of a water network's repair is a hydraulic solution

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipewarden import __version__
 from pipewarden.errors import count
+from pipewarden.network.units import MILE_KM
 from pipewarden.reports.drawing import draw, plane_scale
 from pipewarden.reports.page import Figure, Histogram, Kind, Layer, Marks, Page, Table
 from pipewarden.risk.study import Result
@@ -20,8 +21,24 @@ _HEADINGS = {
     "break_rate_per_km_year": "Breaks per km and year",
     "low_pressure_customers": "Low-pressure customers",
     "customer_hours": "Customer-hours",
+    "customer_hours_saved": "Customer-hours saved",
+    "customer_hours_saved_per_km": "Customer-hours saved per km",
     "id": "ID",
+    "adf": "ADF",
+    "min_adf": "Lowest ADF",
+    "mean_adf": "Mean ADF",
+    "undamaged_adf": "Undamaged ADF",
+    "vcci": "VCCI",
+    "vii": "VII",
+    "area_under_q": "Area under Q",
+    **{f"time_to_{level}_percent": f"{level}% service after" for level in (50, 90, 100)},
 }
+
+
+def percent(share: float) -> str:
+    """With more decimals near 100%, where they tell one network from another."""
+    lacking = max(1 - share, 0)
+    return f"{share:.{2 + sum(1e-7 < lacking < limit for limit in (1e-3, 1e-4, 1e-5))}%}"
 
 
 class Builder:
@@ -35,7 +52,10 @@ class Builder:
         suffix = next((suffix for suffix in _SUFFIXES if f"_{column}".endswith(f"_{suffix}")), None)
         unit, factor = self.study.network.units.shown(suffix) if suffix else ("", 1.0)
         stem = column.rpartition("_")[0] if suffix else column
-        return _HEADINGS.get(stem, stem.replace("_", " ").capitalize()), unit, factor
+        words = _HEADINGS.get(stem, stem.replace("_", " ").capitalize())
+        if "_per_km" in column and self.study.network.units.customary:
+            return words.replace("per km", "per mile"), unit, 1 / MILE_KM
+        return words, unit, factor
 
     def heading(self, column: str) -> str:
         words, unit, _ = self.label(column)
@@ -58,7 +78,7 @@ class Builder:
         names = [name for name in columns.split() if self._has(rows, name)]
         names += ["status"] if "status" in rows and (rows["status"] != "ok").any() else []
         cells = {
-            self.heading(name): self.shown(rows, name) if self.label(name)[1] else rows[name].to_numpy()
+            self.heading(name): self.shown(rows, name) if self.label(name)[1:] != ("", 1) else rows[name].to_numpy()
             for name in names
         }
         return Table(title, pd.DataFrame(cells), kind, note)
@@ -82,7 +102,7 @@ class Builder:
         layers = []
         for column in (name for name in columns.split() if self._has(rows, name)):
             words, unit, _ = self.label(column)
-            title = f"{prefix} {words[:1].lower()}{words[1:]}" if prefix else words
+            title = f"{prefix} {words if words.isupper() else words[0].lower() + words[1:]}" if prefix else words
             layers.append(Layer(title, kind, self.spread(rows, kind, self.amounts(rows, column)), unit, high_is_bad))
         return layers
 
@@ -115,7 +135,8 @@ class Builder:
         unsnapped = np.array([(stray.x, stray.y) for stray in strays]).reshape(-1, 2)
         return Page(
             title=f"{title}: {network.name}",
-            subtitle=f"{count(network.pipe_count, 'pipe')}, {count(len(system.valves or ()), 'isolation valve')}",
+            subtitle=count(network.pipe_count, "pipe")
+            + (f", {count(len(system.valves), 'isolation valve')}" if system.valves is not None else ""),
             figures=[*figures, *self._verification()],
             warnings=result.warnings,
             drawing=self.drawing,

@@ -80,7 +80,8 @@ def _layers(build: Builder, result: Quake) -> list[Layer]:
     def by_pipe(title: str, rows: pd.DataFrame, column: str, unit: str = "") -> list[Layer]:
         if column not in rows or not rows[column].any():
             return []
-        return [Layer(title, "pipe", build.spread(rows, "pipe", rows[column].to_numpy(float)), unit)]
+        values = rows[column].to_numpy(float) if unit else build.shown(rows, column)
+        return [Layer(title, "pipe", build.spread(rows, "pipe", values), unit or build.label(column)[1])]
 
     if result.work is not None:
         jobs = result.work.sort_values("start_h", kind="stable").drop_duplicates("pipe")
@@ -89,7 +90,7 @@ def _layers(build: Builder, result: Quake) -> list[Layer]:
         if 1 < len(crews) <= 6:
             layers.insert(0, build.classes("Crew", jobs, "pipe", [crews[crew - 1] for crew in jobs["crew"]], crews))
     else:
-        layers = by_pipe("Repairs per km", pipes, "repairs_per_km")
+        layers = by_pipe(build.heading("repairs_per_km"), pipes, "repairs_per_km")
         layers += by_pipe("Failure probability", pipes, "failure_probability")
     if result.strengthen is not None:
         layers += by_pipe("Customer-hours saved by strengthening", result.strengthen, "customer_hours_saved")
@@ -99,7 +100,7 @@ def _layers(build: Builder, result: Quake) -> list[Layer]:
     layers += by_pipe("Peak ground acceleration", pipes, "pga_g", "g") + by_pipe(
         "Peak ground velocity", pipes, "pgv_cm_s", "cm/s"
     )
-    return layers + by_pipe("Length outside the hazard", pipes, "outside_hazard_m", "m")
+    return layers + by_pipe("Length outside the hazard", pipes, "outside_hazard_m")
 
 
 def _tables(build: Builder, result: Quake) -> list[Table]:
@@ -141,12 +142,7 @@ def _tables(build: Builder, result: Quake) -> list[Table]:
         ),
         build.table("Valves by chance of closure", result.valves, "valve closure_probability state segments", "valve"),
     ]
-    headings = {f"Time to {level} percent (h)": f"{level}% service after (h)" for level in (50, 90, 100)}
-    headings |= {name: f"{name} ({currency})" for name in ("Repair cost", "Expected repair cost")}
-    headings |= {
-        name: name.replace("r hours", "r-hours") for name in ("Customer hours saved", "Customer hours saved per km")
-    }
-    headings["Area under q (h)"] = "Area under Q (h)"
+    headings = {name: f"{name} ({currency})" for name in ("Repair cost", "Expected repair cost")}
     return [replace(table, rows=table.rows.rename(columns=headings)) for table in tables]
 
 

@@ -69,7 +69,7 @@ def _figures(build: Builder, result: Replacement) -> list[Figure]:
 
 def _layers(build: Builder, result: Replacement) -> list[Layer]:
     pipes, plan = result.pipes, result.plan
-    ours, theirs = pipes["replace"], pipes["in_pipe_plan"]
+    ours, theirs = pipes["chosen"], pipes["in_pipe_plan"]
     years = [f"Replace in {year}" for year in result.years["year"]]
     return [
         build.classes("Plan", plan, "pipe", [f"Replace in {year}" for year in plan["year"]], years),

@@ -21,7 +21,11 @@ def page(result: Sensors) -> Page:
         Figure("New sensors", f"{summary['new_sensors']:,}", f"beside {existing:,} existing" if existing else ""),
         volume("Level of service", "worst", f"worst intrusion, at {summary['worst_node']}; "),
         volume("Total over all intrusions", "total"),
-        Figure("Intrusions seen", f"{summary['share_seen']:.1%}", f"within {result._options['horizon']} h"),
+        Figure(
+            "Intrusions seen",
+            f"{summary['share_seen']:.1%}",
+            f"within {result._options['horizon'].removesuffix(':00')} h",
+        ),
         _proof(result),
     ]
     marks = []

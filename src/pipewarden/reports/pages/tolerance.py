@@ -3,7 +3,7 @@ import pandas as pd
 from pipewarden import __version__
 from pipewarden.errors import count
 from pipewarden.reports.page import Figure, LineChart, Page, Series, Table
-from pipewarden.reports.pages.reliability import AdfBuilder
+from pipewarden.reports.pages.parts import Builder, percent
 from pipewarden.risk.tolerance import Tolerance
 
 _ORDERS = (
@@ -71,15 +71,17 @@ def page(result: Tolerance) -> Page:
             inputs=result._study.system.inputs,
             footer=f"pipewarden {__version__}",
         )
-    build, figures = AdfBuilder(result), []
+    build, figures = Builder(result), []
     known = rows.dropna(subset="estimate")
     if len(summary["models"]) == 1:
         for row in known[known["order"].isin([0, 1, known["order"].max()])].itertuples():
             label = f"With {row.order} or more pipes out" if row.order else "Demand met over time"
-            figures.append(Figure(label, f"{row.estimate:.2%}", f"between {row.lower:.2%} and {row.upper:.2%}"))
+            figures.append(
+                Figure(label, percent(row.estimate), f"between {percent(row.lower)} and {percent(row.upper)}")
+            )
     else:
         for row in known[known["order"] == known["order"].max()].itertuples():
-            figures.append(Figure(str(row.model), f"{row.estimate:.2%}", f"with {row.order} or more pipes out"))
+            figures.append(Figure(str(row.model), percent(row.estimate), f"with {row.order} or more pipes out"))
     pipe_columns = "pipe adf hours_out_per_year diameter_mm"
     alone = build.layers(result.pipes, "pipe", "adf", high_is_bad=False)
     alone = alone if result.pipes["adf"].notna().mean() > 0.5 else []

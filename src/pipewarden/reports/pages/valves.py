@@ -20,7 +20,7 @@ class _Builder(Builder):
     def label(self, column: str) -> tuple[str, str, float]:
         stem = column.removesuffix("_customers")
         words, unit, factor = super().label(stem)
-        return words.upper() if words in ("Vcci", "Vii") else words, unit if stem == column else "customers", factor
+        return words, unit if stem == column else "customers", factor
 
 
 def page(result: ValveCriticality) -> Page:
@@ -42,7 +42,9 @@ def page(result: ValveCriticality) -> Page:
         figures.append(Figure("Yearly risk", say(risk), f"{say(from_valves)} of it from valves that fail"))
     charts: list[Histogram | LineChart] = []
     if len(plan):
-        share = f"{removed / from_valves:.0%} of the risk from valves" if from_valves >= removed else ""
+        share = (
+            f"{removed / from_valves:.0%} of the risk from valves" if from_valves * (1 + 1e-6) >= removed > 0 else ""
+        )
         figures.append(Figure(f"Removed by maintaining {count(len(plan), 'valve')}", say(removed), share))
         column = named("cumulative_reduction*")
         curve = Series("Risk removed", np.arange(len(plan) + 1), np.append(0, build.shown(plan, column)))
