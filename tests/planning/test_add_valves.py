@@ -68,7 +68,7 @@ def test_appended_rows_give_the_predicted_risk(tmp_path, seed):
     system = pw.load(model, valves=write(tmp_path, "valves.csv", rows))
     result = pw.add_valves(system, count=4)
     pw.write(result, tmp_path / "out")
-    rows += (tmp_path / "out" / "valve_rows.csv").read_text().split("\n", 1)[1]
+    rows += (tmp_path / "out" / "new_valves.csv").read_text().split("\n", seed % 2)[-1]  # with its header or without
     before, after = (
         pw.criticality(one).summary["total_risk_lps"]
         for one in (system, pw.load(model, valves=write(tmp_path, "more.csv", rows)))

@@ -80,3 +80,12 @@ def test_the_micropolis_shapefile_snaps_and_its_strays_are_reported():
     assert system.valves.is_link.sum() >= 0.9 * 203
     assert system.valves.is_link.sum() + len(reported) == 203
     assert len(system.valves) + len(system.strays) == 203
+
+
+@pytest.mark.parametrize("geometry", [None, [], 0, {"type": "Point", "coordinates": [-1.797e308, -1.797e308]}])
+def test_a_feature_without_a_place(village, tmp_path, geometry):
+    path = layer(tmp_path / "v.geojson", POINTS)
+    document = json.loads(path.read_text())
+    document["features"][0]["geometry"] = geometry
+    path.write_text(json.dumps(document))
+    assert "Süd did not snap and is left out: it has no usable" in str(pw.load(village[0], valves=path).findings)

@@ -31,6 +31,7 @@ ATTEMPTS = (
 )
 _ABSURD_HEAD_M = 2e4  # what it takes to force a real flow through a closed link
 _SCALING_ROUNDS = 60
+_PUMP_RESTARTS = 3
 
 
 class Simulation:
@@ -224,7 +225,7 @@ class Simulation:
         assert self.delivery is not None
         low, power = self.delivery.minimum_m, self.delivery.exponent
         for _ in range(_SCALING_ROUNDS):
-            if not (self.project.solve() and self.converged()):
+            if not (self.project.solve() and self.converged() and self._turn_pumps_forward()):
                 return None
             head = self.head_m()
             if not self._uneven:
@@ -238,12 +239,32 @@ class Simulation:
             self._write_demands()
         return None
 
+    def _backward_pumps(self) -> list[int]:
+        flow_lps = self.network.units.flow_lps
+        return [pump for pump in self._pumps.tolist() if self.project.link_value(pump, Link.FLOW) * flow_lps < -0.1]
+
+    def _turn_pumps_forward(self) -> bool:
+        """A flat curve has a false solution with reverse flow. From rest, a pump climbs to the true one."""
+        project = self.project
+        for _ in range(_PUMP_RESTARTS):
+            speeds = {pump: project.link_value(pump, Link.SETTING) for pump in self._backward_pumps()}
+            if not speeds:
+                break
+            for pump in speeds:
+                project.set_link(pump, Link.STATUS, 0)
+            project.solve()
+            for pump, speed in speeds.items():
+                project.set_link(pump, Link.SETTING, speed)
+            if not (project.solve() and self.converged()):
+                return False
+        return True
+
     def _plausible(self, head: np.ndarray) -> bool:
         """EPANET can converge on water forced through closed links, back through pumps, or past valves."""
         network, project = self.network, self.project
         if not np.abs(head[~self._dead]).max(initial=0) < _ABSURD_HEAD_M:
             return False
-        if any(project.link_value(pump, Link.FLOW) * network.units.flow_lps < -0.1 for pump in self._pumps):
+        if self._backward_pumps():
             return False
         for link in self._regulating:
             if project.link_value(link, Link.STATE) == State.FORCED_OPEN:

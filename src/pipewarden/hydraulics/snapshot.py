@@ -1,9 +1,11 @@
 """Running the undamaged model up to the moment studied."""
 
+from itertools import count
+
 import numpy as np
 
 from pipewarden.epanet.codes import Link, Option, State, Statistic, Time
-from pipewarden.errors import SolverError
+from pipewarden.errors import InputError, SolverError
 from pipewarden.hydraulics.problem import Mode, Snapshot
 from pipewarden.hydraulics.simulation import Simulation
 from pipewarden.network.model import LinkKind, Network, NodeKind
@@ -11,6 +13,7 @@ from pipewarden.network.units import clock
 from pipewarden.options import LONGEST_S, Compute
 
 DAY_S = 86400
+_MOST_STEPS = 600_000  # a year in minutes
 
 
 def peak_time(network: Network) -> int:
@@ -38,10 +41,14 @@ def take_snapshot(network: Network, valved_shut: np.ndarray, time_s: int, comput
         has_memory = model.has_controls or (network.node_kind == NodeKind.TANK).any()
         now, unbalanced = 0 if has_memory else time_s, 0
         simulation.restart(now)
-        while True:
+        steps_ahead = (time_s - now) // project.time(Time.HYDRAULIC_STEP)
+        for step in count():
+            if max(step, steps_ahead) > _MOST_STEPS:
+                message = f"Running {network.name} to {clock(time_s)} takes over {_MOST_STEPS:,} time steps."
+                raise InputError(message, "Lengthen the steps under [TIMES], or choose an earlier time with --at.")
             if compute:
                 compute.report(f"Running the model to {clock(time_s)}", now, time_s)
-            if not project.solve():
+            if not (project.solve() and np.isfinite(project.statistic(Statistic.RELATIVE_ERROR))):
                 raise SolverError(
                     f"EPANET cannot solve the undamaged model {network.name} at {clock(now)}. "
                     "Run it in EPANET to find the cause, or choose an earlier time with --at."

@@ -23,13 +23,12 @@ from pipewarden.risk.study import Result, Study
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NewValves(Result):
-    """`new_valves` is in order of merit, and `valve_rows` has the same valves with only a valve file's columns.
+    """`new_valves` is in order of merit, and its rows can be appended to a valve file.
     `segments` has every segment with the valves in place, and `curve` the risk left by each number of valves.
     """
 
     command = "add-valves"
     new_valves: pd.DataFrame
-    valve_rows: pd.DataFrame
     segments: pd.DataFrame
     curve: pd.DataFrame
 
@@ -128,7 +127,6 @@ def plan_valves(
         counts = np.arange(len(gains))
     return NewValves(
         new_valves=table,
-        valve_rows=table[["valve", "link", "node"]],
         segments=segments,
         curve=pd.DataFrame(
             {"valves": counts, "risk_reduction_lps": gains, "risk_lps": summary["risk_before_lps"] - gains}

@@ -13,6 +13,7 @@ from pipewarden.readers.ids import Lookup
 from pipewarden.readers.sheets import read_table
 from pipewarden.readers.table import Table, is_missing
 from pipewarden.readers.text import Reading
+from pipewarden.readers.years import years
 
 HEADINGS = {
     "pipe": "pipe_id link link_id facilityid main_id asset_id id 管線編號 管线编号 編號 编号",
@@ -31,7 +32,7 @@ HEADINGS = {
 def asset_columns(table: Table) -> dict[str, np.ndarray]:
     amounts = ("break_rate_per_km_year", "diameter_factor", "replacement_cost", "repair_cost", "lanes")
     return {
-        "install_year": table.years("install_year"),
+        "install_year": years(table, "install_year"),
         "material": np.array(["" if is_missing(cell) else cell for cell in table.text("material")], object),
         "availability": table.numbers("availability", 0, 1),
         **{name: table.numbers(name, 0) for name in amounts},

@@ -1,6 +1,5 @@
 """The packaged coefficients, with a user's own laid over them."""
 
-import math
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -42,8 +41,8 @@ def _overlaid(default: Any, given: Any, name: str, file: str) -> Any:
         return [_overlaid(default[0], value, name, file) for value in given]
     if isinstance(default, str) and isinstance(given, str):
         return given
-    if isinstance(default, int | float) and type(given) in (int, float) and 0 <= given < math.inf:
+    if isinstance(default, int | float) and type(given) in (int, float) and 0 <= given <= 1e15:
         return given
     kinds: dict[type, str] = {dict: "a table", list: "a list", str: "text in quotes"}
-    kind = kinds.get(type(default), "a number of 0 or more")
-    raise InputError(f"{name} is {given!r}.", f"Give {kind}.", file=file)
+    kind = kinds.get(type(default), "a number of 0 or more, up to 1e15")
+    raise InputError(f"{name} is {given!r:.60}.", f"Give {kind}.", file=file)

@@ -67,6 +67,7 @@ def placed_customers(
     far = distance * snapper.scale > _FAR_M
     if far.all():
         raise snapper.far_away(xy, "customers", table.file)
+    snapper.doubt_most(far, "customers", table.file, reading)
     for row in np.flatnonzero(~np.isfinite(distance)):
         table.fault(row, "The customer has no usable coordinates.", "Place it, or delete it.")
     customers = customers_at(table, nodes, [f"customer#{line}" for line in table.lines], reading)

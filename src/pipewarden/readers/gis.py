@@ -19,7 +19,7 @@ from pipewarden.readers.contained import plain_crs, plain_geopackage, plain_xml
 from pipewarden.readers.naming import MappedReading
 from pipewarden.readers.sheets import cell_text
 from pipewarden.readers.table import Headings, Table, key
-from pipewarden.readers.text import Reading, decode, read_bytes, require_file
+from pipewarden.readers.text import FARTHEST, Reading, decode, read_bytes, require_at_most, require_file
 
 # Other names that layers go by.
 ROLES = {
@@ -47,17 +47,21 @@ def read_layer(path: Path, name: str | None, what: str, headings: Headings, read
         header, rows, geometry, crs = _with_gdal(path, name, what, reading)
     else:
         header, rows, geometry, crs = _geojson(decode(read_bytes(path), file, reading), file)
+    require_at_most(len(geometry), "features", file)
     if not len(geometry):
         raise InputError(f"The layer of {what} has no features.", "Export it again, unfiltered.", file=file)
     if isinstance(reading, MappedReading):
         header = reading.renamed(header, headings)
     table = Table.of(file, header, list(enumerate(rows, 1)), headings, reading)
     table.features, table.decimal = True, "."
+    xy, owner = shapely.get_coordinates(geometry, return_index=True)
+    geometry[owner[~(np.abs(xy) < FARTHEST).all(axis=1)]] = None
     geometry[shapely.is_empty(geometry)] = None
     return Layer(table, shapely.force_2d(geometry), plain_crs(crs, file))
 
 
 def _geojson(text: str, file: str) -> Records:
+    require_at_most(text.count('"Feature"'), "features", file)
     try:
         document = json.loads(text)
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
@@ -66,7 +70,8 @@ def _geojson(text: str, file: str) -> Records:
             for feature in features
         ]
         geometry = np.empty(len(features), object)
-        geometry[:] = [f["geometry"] and shapely.geometry.shape(f["geometry"]) for f in features]
+        with np.errstate(invalid="ignore"):
+            geometry[:] = [shapely.geometry.shape(f["geometry"]) if f["geometry"] else None for f in features]
         crs = ((document.get("crs") or {}).get("properties") or {}).get("name")
     except json.JSONDecodeError as error:
         mend = "Export the layer again."
@@ -121,11 +126,13 @@ def _with_gdal(path: Path, name: str | None, what: str, reading: Reading) -> Rec
     with _gdal_errors(path):
         source, options = _for_gdal(path, reading)
         layer = _pick_layer(_spatial_layers(source), name, what, file) if isinstance(source, bytes) else None
+        info = pyogrio.read_info(source, layer=layer)
+        require_at_most(info["features"], "features", file)
         meta, numbers, shapes, fields = pyogrio.raw.read(
             source, layer=layer, datetime_as_string=True, return_fids=True, **options
         )
         header, fields = list(meta["fields"]), list(fields)
-        own = pyogrio.read_info(source, layer=layer)["fid_column"] if path.suffix.lower() == ".gpkg" else ""
+        own = info["fid_column"] if path.suffix.lower() == ".gpkg" else ""
         if own not in ("", "fid", *header):  # the table's key may be the user's ID
             header, fields = [*header, own], [*fields, numbers]
         geometry = shapely.from_wkb(shapes, on_invalid="ignore") if shapes is not None else np.empty(0, object)
@@ -174,6 +181,17 @@ def parse_crs(text: str, file: str = "") -> Any:
     except pyproj.exceptions.CRSError:
         message = f"{str(text)[:60]!r} is not a known coordinate system."
         raise InputError(message, "Give an EPSG code, such as EPSG:3826.", file=file) from None
+
+
+def note_systems(source: str | None, network: Network, what: str, file: str, reading: Reading) -> None:
+    if not network.crs or source == network.crs:
+        return
+    ours = parse_crs(network.crs)
+    if not source:
+        reading.note(f"The {what} name no coordinate system, and are taken to be in {ours.name}.", file=file)
+    elif not ours.equals(theirs := parse_crs(source, file), ignore_axis_order=True):
+        message = f"The {what} are in another coordinate system, {theirs.name}, and were converted to {ours.name}."
+        reading.note(message, file=file)
 
 
 def reprojected(geometry: np.ndarray, source: str | None, network: Network, file: str) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A layer of pipes: their lines in metres, IDs, diameters and materials."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -19,6 +19,7 @@ from pipewarden.readers.naming import own_ids
 from pipewarden.readers.sources import split_layer
 from pipewarden.readers.table import Table
 from pipewarden.readers.text import Reading
+from pipewarden.readers.years import years
 
 HEADINGS = {
     **assets.HEADINGS,
@@ -51,8 +52,6 @@ def read_pipes(source: str, crs: str | None, reading: Reading) -> Pipes:
     geometry = layer.geometry
     geometry[dimensions != 1] = None
     several = shapely.get_num_geometries(geometry) > 1
-    if not np.isfinite(shapely.get_coordinates(geometry)).all():
-        raise InputError("Some coordinates of the pipes are not numbers.", "Repair the geometry.", file=file)
     geometry[several] = shapely.line_merge(geometry[several])
     parts, row = shapely.get_parts(geometry, return_index=True)
     row, parts = row[~shapely.is_empty(parts)], parts[~shapely.is_empty(parts)]
@@ -109,7 +108,7 @@ def _plane(layer: Layer, xy: np.ndarray, crs: str | None, reading: Reading) -> P
 
 def _attributes(table: Table, reading: Reading) -> Assets:
     """Years are no reason to refuse a layer, as most analyses of one do without them."""
-    table.years("install_year")
+    years(replace(table, reading=Reading()), "install_year")  # shares the table's faults
     if table.faults:
         unclear = table.faults[0]
         message = (

@@ -12,6 +12,12 @@ from pipewarden.errors import count
 from pipewarden.readers.table import Table, is_missing
 from pipewarden.readers.text import Reading
 
+_MONTH = r"[^\W\d]{3,4}\.?"
+SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d\d")
+_DATE = re.compile(rf"\d{{4}}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{{4}}|\d\d?[-. ]+{_MONTH}(-\d\d)?|\d+月\d+日")
+_MONTH_FIRST = re.compile(r"(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)-\d\d")
+AS_TEXT = "Import the column as text from its source; formatting it afterwards does not bring the IDs back."
+
 
 def _folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
@@ -40,7 +46,10 @@ class Lookup:
         value = _as_number(cell)
         if value is not None and re.match(r"0\d", cell):  # a spreadsheet drops zeros, but adds none
             return []
-        return self._loose.get(_folded(cell) if value is None else value, [])
+        found = self._loose.get(_folded(cell) if value is None else value, [])
+        if re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", cell):  # with thousands separators
+            return found + self._loose.get(float(re.sub("[.,]", "", cell)), [])
+        return found
 
     def column(self, table: Table, name: str, reading: Reading) -> np.ndarray:
         """The index that each cell names: -1 where it is empty, -2 and a fault where it is unknown."""
@@ -58,6 +67,10 @@ class Lookup:
                 found[row] = -2
                 options = " or ".join(self.ids[number] for number in similar)
                 mend = f"Is it {options}?" if similar else "Correct the ID or delete the row."
+                if SCIENTIFIC.fullmatch(cell):
+                    mend = f"Excel seems to have turned the ID into scientific notation. {AS_TEXT}"
+                elif _DATE.fullmatch(cell) or _MONTH_FIRST.fullmatch(cell):
+                    mend = f"Excel seems to have turned the ID into a date. {AS_TEXT}"
                 table.fault(row, f"The model has no {self.noun} {cell}.", mend)
         if adjusted:
             row = adjusted[0]

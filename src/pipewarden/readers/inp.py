@@ -13,8 +13,8 @@ from pipewarden.network.model import Demands, Hydraulics, LinkKind, Network, com
 from pipewarden.network.units import FLOW_UNITS, FOOT, PRESSURE_UNITS, PSI, Units
 from pipewarden.readers.inp_errors import explain
 from pipewarden.readers.inp_mends import mend
-from pipewarden.readers.inp_text import Row, Sections, split_sections
-from pipewarden.readers.text import Reading, decode, read_bytes
+from pipewarden.readers.inp_text import LINKS, NODES, Row, Sections, split_sections
+from pipewarden.readers.text import FARTHEST, Reading, decode, read_bytes
 
 _WATER_VISCOSITY_M2S = 1.1e-5 * FOOT**2
 _HORSEPOWER = 8.814 * FOOT * FLOW_UNITS["cfs"]  # in m·L/s
@@ -24,8 +24,8 @@ _KILOWATTS_PER_HORSEPOWER = 0.7457
 def read_inp(path: Path, reading: Reading) -> Network:
     sections = split_sections(decode(read_bytes(path), str(path), reading), str(path), reading)
     mend(sections, reading)
-    nodes = [row for name in ("JUNCTIONS", "RESERVOIRS", "TANKS") for row in sections.rows[name]]
-    links = [row for name in ("PIPES", "PUMPS", "VALVES") for row in sections.rows[name]]
+    nodes = [row for name in NODES for row in sections.rows[name]]
+    links = [row for name in LINKS for row in sections.rows[name]]
     if len(nodes) == len(sections.rows["JUNCTIONS"]):
         raise InputError("The model has no source.", "Add a reservoir or a tank.", file=str(path))
     if not links:
@@ -163,7 +163,7 @@ def _points(sections: Sections, name: str, index: dict[str, int], reading: Readi
             owner, x, y = index[tokens[0]], float(tokens[1]), float(tokens[2])
         except (KeyError, IndexError, ValueError):
             x = y = math.nan
-        if math.isfinite(x + y):
+        if abs(x) + abs(y) < FARTHEST:
             owners.append(owner)
             points.append((x, y))
         else:

@@ -1,32 +1,47 @@
 """Older and looser spellings of a model, rewritten as EPANET 2.3 wants them. Each mend is noted."""
 
-import re
-
-from pipewarden.errors import InputError, count
-from pipewarden.readers.inp_text import Row, Sections, is_number
+from pipewarden.errors import InputError, count, some
+from pipewarden.readers.inp_guards import guard
+from pipewarden.readers.inp_options import mend_options
+from pipewarden.readers.inp_text import LINKS, NODES, Row, Sections, is_number
+from pipewarden.readers.inp_times import mend_times
 from pipewarden.readers.text import Reading
 
-# They name files or concern water quality. A model must never make us open another file.
-_DROPPED_OPTIONS = ("HYDR", "MAP", "VERI", "QUAL", "DIFF", "TOLE", "SEGM")
-_HYDRAULIC_TIMES = ("DURA", "HYDR", "RULE", "PATT", "REPO", "STAR")
+_PATTERN_PLACE = {"JUNCTIONS": 3, "RESERVOIRS": 2, "DEMANDS": 2}
 _FEWEST_FIELDS = {
     "RESERVOIRS": (2, "ID and head"),
     "TANKS": (2, "ID, elevation, three levels and diameter"),
     "PIPES": (3, "ID, two nodes, length, diameter and roughness"),
     "PUMPS": (4, "ID, two nodes, and HEAD with a curve or POWER with a value"),
     "VALVES": (5, "ID, two nodes, diameter, type and setting"),
-    "PATTERNS": (2, "ID and multipliers"),
     "CURVES": (3, "ID, x and y"),
 }
 
 
 def mend(sections: Sections, reading: Reading) -> None:
+    _drop_unused(sections)
     _require_fields(sections, reading)
-    _options(sections, reading)
-    _clock_times(sections, reading)
+    _repeated_lines(sections, reading)
+    mend_options(sections, reading)
+    mend_times(sections, reading)
+    _zero_sizes(sections, reading)
     _pump_lines(sections, reading)
     _isolation_valves(sections, reading)
     _statuses(sections, reading)
+    guard(sections, reading)
+
+
+def _drop_unused(sections: Sections) -> None:
+    """Curves that only energy costs use, patterns without values that nothing names, and '*' for no pattern."""
+    rows = sections.rows
+    named = {token for name in ("RESERVOIRS", "TANKS", "PUMPS", "VALVES") for row in rows[name] for token in row[1][2:]}
+    rows["CURVES"] = [row for row in rows["CURVES"] if row[1][0] in named]
+    rows["PATTERNS"] = [row for row in rows["PATTERNS"] if len(row[1]) > 1]
+    if all(tokens[0] != "*" for _, tokens in rows["PATTERNS"]):
+        for name, place in _PATTERN_PLACE.items():
+            for _, tokens in rows[name]:
+                if len(tokens) > place and tokens[place] == "*":
+                    del tokens[place:]
 
 
 def _require_fields(sections: Sections, reading: Reading) -> None:
@@ -45,38 +60,32 @@ def _require_fields(sections: Sections, reading: Reading) -> None:
         )
 
 
-def _starting(rows: list[Row], words: str | tuple[str, ...], *, keep: bool = True) -> list[Row]:
-    return [row for row in rows if row[1][0].upper().startswith(words) == keep]
+def _repeated_lines(sections: Sections, reading: Reading) -> None:
+    """An element that is listed twice alike. With other values, EPANET refuses it."""
+    for name in NODES + LINKS:
+        rows = sections.rows[name]
+        first = {row[1][0]: row for row in reversed(rows)}
+        if len(first) == len(rows):
+            continue
+        if again := {
+            line: tokens[0] for line, tokens in rows if first[tokens[0]][0] < line and first[tokens[0]][1] == tokens
+        }:
+            sections.rows[name] = [row for row in rows if row[0] not in again]
+            message = f"Listed twice alike in [{name}], and read once: {some(again.values())}."
+            reading.warn(message, "Delete the copies.", file=sections.file, line=min(again))
 
 
-def _options(sections: Sections, reading: Reading) -> None:
-    rows = sections.rows
-    rows["OPTIONS"] = _starting(rows["OPTIONS"], _DROPPED_OPTIONS, keep=False)
-    rows["TIMES"] = _starting(rows["TIMES"], _HYDRAULIC_TIMES)
-    if not any(len(tokens) > 1 for _, tokens in _starting(rows["OPTIONS"], "UNIT")):
-        reading.warn(
-            "The model names no units, so gpm and feet are assumed, as in EPANET.",
-            "If it is metric, add a line such as 'Units LPS' under [OPTIONS].",
-            file=sections.file,
-        )
-    for row in [row for row in rows["DEMANDS"] if row[1][0].upper() == "MULTIPLY"]:
-        rows["DEMANDS"].remove(row)
-        rows["OPTIONS"].append((row[0], ["DEMAND", "MULTIPLIER", *row[1][1:]]))
-        reading.note("MULTIPLY was read as the demand multiplier.", file=sections.file, line=row[0])
-
-
-def _clock_times(sections: Sections, reading: Reading) -> None:
-    for name in ("TIMES", "CONTROLS", "RULES"):
-        for line, tokens in sections.rows[name]:
-            if name != "TIMES" and not any(token.upper().endswith("TIME") for token in tokens):
-                continue
-            if tokens[-1].count(":") > 2:  # overruns a buffer in EPANET
-                raise InputError(f"{tokens[-1]} is not a time.", "Write H:MM.", file=sections.file, line=line)
-            hour = re.fullmatch(r"(\d{1,2})([:.]\d+)*", tokens[-2]) if len(tokens) > 1 else None
-            if hour and 13 <= int(hour[1]) < 24 and tokens[-1].upper() == "PM":
-                tokens.pop()
-                message = f"'{tokens[-1]} PM' was read on the 24-hour clock."
-                reading.note(message, file=sections.file, line=line)
+def _zero_sizes(sections: Sections, reading: Reading) -> None:
+    """EPANET refuses a pipe of no length, and a smooth one under Darcy-Weisbach."""
+    smooth = any(" ".join(tokens).upper().startswith("HEADLOSS D-W") for _, tokens in sections.rows["OPTIONS"])
+    for place, what, tiny in [(3, "length", "0.001")] + [(5, "roughness", "1e-6")] * smooth:
+        rows = [row for row in sections.rows["PIPES"] if len(row[1]) > place and not row[1][place].strip("0.")]
+        for _, tokens in rows:
+            tokens[place] = tiny
+        if rows:
+            names = some(tokens[0] for _, tokens in rows)
+            message = f"A {what} of 0 was read as {tiny} for {count(len(rows), 'pipe')} ({names})."
+            reading.warn(message, f"If the {what} is missing, give it.", file=sections.file, line=rows[0][0])
 
 
 def _pump_lines(sections: Sections, reading: Reading) -> None:
@@ -110,12 +119,17 @@ def _isolation_valves(sections: Sections, reading: Reading) -> None:
 
 
 def _statuses(sections: Sections, reading: Reading) -> None:
-    links = {tokens[0] for name in ("PIPES", "PUMPS", "VALVES") for _, tokens in sections.rows[name]}
-    kept = []
+    links = {tokens[0] for name in LINKS for _, tokens in sections.rows[name]}
+    as_they_are = {(tokens[0], "ACTIVE") for _, tokens in sections.rows["VALVES"]}
+    as_they_are |= {(tokens[0], "OPEN") for _, tokens in sections.rows["PIPES"] if tokens[-1].upper() == "CV"}
+    kept: list[Row] = []
     for line, tokens in sections.rows["STATUS"]:
         if len(tokens) == 2 and tokens[0] not in links:
             message = f"A status is given for link {tokens[0]}, which does not exist, and was ignored."
             reading.warn(message, "Correct the ID or delete the line.", file=sections.file, line=line)
+        elif len(tokens) == 2 and (tokens[0], tokens[1].upper()) in as_they_are:
+            kept = [row for row in kept if row[1][0] != tokens[0] or is_number(row[1][-1])]
+            reading.note(f"The status {tokens[1]} leaves {tokens[0]} to work by itself.", file=sections.file, line=line)
         else:
             kept.append((line, tokens))
     sections.rows["STATUS"] = kept

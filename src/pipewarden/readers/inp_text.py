@@ -4,8 +4,8 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from pipewarden.errors import InputError
-from pipewarden.readers.text import Reading
+from pipewarden.errors import InputError, count
+from pipewarden.readers.text import MAX_LINES, Reading, require_at_most
 
 Row = tuple[int, list[str]]  # line number and tokens
 
@@ -14,6 +14,7 @@ HYDRAULIC = (
     "OPTIONS TIMES PATTERNS CURVES JUNCTIONS RESERVOIRS TANKS PIPES PUMPS VALVES DEMANDS EMITTERS LEAKAGE STATUS "
     "CONTROLS RULES"
 ).split()
+NODES, LINKS = ("JUNCTIONS", "RESERVOIRS", "TANKS"), ("PIPES", "PUMPS", "VALVES")
 GEOMETRY = ["COORDINATES", "VERTICES"]
 UNUSED = [
     "TITLE",
@@ -31,9 +32,9 @@ UNUSED = [
 ]
 _SPELLINGS = {"COORDS": "COORDINATES", "COORD": "COORDINATES", "VERTEX": "VERTICES", "LEAKAGES": "LEAKAGE"}
 _SPELLINGS |= {name[:-1]: name for name in HYDRAULIC + GEOMETRY + UNUSED if name.endswith("S")}
-_HEADING = re.compile(r"\[\s*([A-Za-z_ -]+?)\s*\]")
+_HEADING = re.compile(r"\[ ?([A-Za-z_ -]+?) ?(?:\]|$)|\[([^\]]*)\]$")
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(?:\.\d*)?|\.\d+)([eE][-+]?\d+)?$", re.ASCII)
 _LONGEST_ID = 31
 _MOST_TOKENS = 30  # EPANET silently drops what follows the 40th
 
@@ -77,8 +78,10 @@ class Sections:
 
 
 def split_sections(text: str, file: str, reading: Reading) -> Sections:
+    require_at_most(text.count("\n"), "lines", file, MAX_LINES)
     sections = Sections(file)
     rows: list[Row] | None = None
+    stray = []
     for number, line in enumerate(text.split("\n"), 1):
         if ";" in line:
             line = line[: line.index(";")]
@@ -86,12 +89,25 @@ def split_sections(text: str, file: str, reading: Reading) -> Sections:
         if not tokens:
             continue
         if tokens[0][0] == "[" and (heading := _HEADING.match(" ".join(tokens))):
-            name = _section_name(heading[1].upper(), file, number, reading)
+            name = _section_name((heading[1] or heading[2]).upper(), file, number, reading)
+            if "]" not in line:
+                reading.note(f"[{name} was read as [{name}].", file=file, line=number)
             if name == "END":
                 break
             rows = sections.rows[name] if name in HYDRAULIC + GEOMETRY else None
+            if rows is not None and any(map(is_number, tokens[2:])):
+                message = f"What follows [{name}] on this line was skipped, as in EPANET."
+                reading.warn(message, "If it is data, give it a line of its own.", file=file, line=number)
         elif rows is not None:
             rows.append((number, tokens))
+            if '"' in line and line.count('"') % 2:
+                stray.append(number)
+            if not number % 4096:
+                require_at_most(len(rows) if name in NODES + LINKS else 0, name.lower(), file)
+    if stray:
+        reading.note(f"A stray quote was dropped from {count(len(stray), 'line')}.", file=file, line=stray[0])
+    for what, names in (("nodes", NODES), ("links", LINKS)):
+        require_at_most(sum(len(sections.rows[name]) for name in names), what, file)
     if not any(sections.rows.values()):
         raise InputError(
             "This is not an EPANET input file: it has no [JUNCTIONS] or [PIPES].",

@@ -22,6 +22,7 @@ from pipewarden.readers.ids import Lookup
 from pipewarden.readers.sheets import cell_text, read_table
 from pipewarden.readers.table import Headings, Table
 from pipewarden.readers.text import Reading
+from pipewarden.readers.years import years as years_in
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
@@ -157,7 +158,7 @@ def read_breaks(
     network, reading = system.network, Reading(system.encoding)
     table = _table(source, "breaks", _BREAKS, ["pipe"], reading)
     link = Lookup(network.link_ids, "pipe").column(table, "pipe", reading)
-    year, breaks = table.years("date"), table.numbers("breaks", 0, 10_000, whole=True)
+    year, breaks = years_in(table, "date"), table.numbers("breaks", 0, 10_000, whole=True)
     for row in np.flatnonzero(link == -1):
         table.fault(row, "The row names no pipe.", "Give its ID or delete the row.")
     for row in np.flatnonzero((link >= 0) & ~network.is_pipe[link.clip(0)]):

@@ -8,14 +8,18 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from pipewarden.errors import InputError, some
-from pipewarden.readers.table import Headings, Table, key, recognise
-from pipewarden.readers.text import Reading, decode, read_bytes
+from pipewarden.readers.pasted import aligned
+from pipewarden.readers.table import Headings, Rows, Table, key, recognise, require_width
+from pipewarden.readers.text import Reading, decode, read_bytes, require_at_most
 
-Rows = list[tuple[int, list[str]]]
 _TITLE_ROWS = 40
 _MAX_UNPACKED_BYTES = 2**30
+_MAX_COLUMNS = 1000
+_EXCEL_ROWS = 2**20
+_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
 def cell_text(value: object) -> str:
@@ -35,9 +39,10 @@ def read_table(path: Path, what: str, headings: Headings, needs: Sequence[str], 
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or protected Excel file.", "Save it as .xlsx or CSV.", file=file)
     if data.startswith(b"PK\x03\x04"):
-        separator, rows = None, _pick_sheet(_sheets(data, file), file, what, headings, needs)
+        separator, rows = None, _pick_sheet(_sheets(data, file, reading), file, what, headings, needs)
     else:
         text = decode(data, file, reading)
+        require_at_most(text.count("\n") - 1, "rows", file)
         separator = max(",;\t| ", key=lambda s: _best_header(_split(text, s, file), headings, needs)[0])
         rows = list(_split(text, separator, file, strict=True))
     score, position = _best_header(rows, headings, needs)
@@ -49,11 +54,15 @@ def read_table(path: Path, what: str, headings: Headings, needs: Sequence[str], 
             file=file,
         )
     header = rows[position][1]
+    if separator is None:  # notes may stand beside a sheet's table, without a heading
+        header = header + [""] * (max(len(cells) for _, cells in rows) - len(header))
     body = [row for row in rows[position + 1 :] if _is_data(row[1], header)]
-    for line, cells in body:
-        if any(cells[len(header) :]):
-            mend = "Put quotes around values that hold the separator, such as decimal commas."
-            raise InputError("The row has more values than the header.", mend, file=file, line=line)
+    if separator == ",":
+        _require_whole_numbers(header, body, file)
+    if what == "valves":
+        header, body = aligned(header, body, headings, file, reading)
+    body = [row for row in body if row[1] != header]
+    require_width(header, body, file)
     if not body:
         raise InputError("The table has a header but no rows.", f"List the {what} under it.", file=file)
     table = Table.of(file, header, body, headings, reading)
@@ -61,9 +70,18 @@ def read_table(path: Path, what: str, headings: Headings, needs: Sequence[str], 
     return table
 
 
+def _require_whole_numbers(header: list[str], body: Rows, file: str) -> None:
+    """Excel pads a header with empty cells, under which the decimals of 12,5 would be lost."""
+    width = max(place for place, cell in enumerate(header, 1) if cell)
+    split = [row for row in body if re.fullmatch(r"\d+,\d+", ",".join(row[1][width - 1 : width + 1]))]
+    require_width(
+        header[:width], [row for row in split if not any(row[1][width + 1 :]) and row[1][0][:3] != "NEW"], file
+    )
+
+
 def _is_data(cells: list[str], header: list[str]) -> bool:
     comment = len(header) > 1 and cells[:1] and cells[0].startswith("#") and not any(cells[1:])
-    return any(cells) and cells != header and not comment
+    return any(cells) and not comment
 
 
 def _clean(cell: str) -> str:
@@ -93,30 +111,44 @@ def _best_header(rows: Iterable[tuple[int, list[str]]], headings: Headings, need
     best = (0, 0)
     for position, (_, cells) in enumerate(islice(rows, _TITLE_ROWS)):
         found = recognise(cells, headings)
-        if len(found) > best[0] and any(name in found for name in needs):
+        pasted = best[0] and "risk_reduction_lps" in cells  # the header of new_valves.csv, under the table's own
+        if len(found) > best[0] and any(name in found for name in needs) and not pasted:
             best = (len(found), position)
     return best
 
 
-def _sheets(data: bytes, file: str) -> dict[str, Rows]:
+def _sheets(data: bytes, file: str, reading: Reading) -> dict[str, Rows]:
     import zipfile
 
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MAX_UNPACKED_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED_BYTES:
             raise ValueError("it unpacks to over 1 GB")
+        if any(_UNCALCULATED.search(archive.read(name)) for name in archive.namelist() if "worksheets/" in name):
+            message = "Some formulas have never been calculated, and count as empty cells."
+            reading.warn(message, "Open the workbook in Excel and save it.", file=file)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            sheets = {}
-            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()
-                rows = enumerate(sheet.iter_rows(values_only=True), 1)
-                sheets[sheet.title] = [(line, [cell_text(value) for value in row]) for line, row in rows]
-            return sheets
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            return {sheet.title: list(_filled_rows(sheet)) for sheet in book.worksheets}
     except Exception as error:  # a damaged workbook fails in many ways
         mend = "Save it again as .xlsx or CSV."
         raise InputError(f"The workbook cannot be read ({error}).", mend, file=file) from error
+
+
+def _filled_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    """Formatting makes a sheet claim a range far beyond its values."""
+    sheet.reset_dimensions()
+    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > _EXCEL_ROWS:
+            raise ValueError(f"a sheet has over {_EXCEL_ROWS:,} rows")
+        values = list(row[:_MAX_COLUMNS])
+        while values and values[-1] is None:
+            values.pop()
+        if values:
+            yield line, [cell_text(value) for value in values]
 
 
 def _pick_sheet(sheets: dict[str, Rows], file: str, what: str, headings: Headings, needs: Sequence[str]) -> Rows:

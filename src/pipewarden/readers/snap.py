@@ -9,6 +9,7 @@ from pipewarden.errors import InputError
 from pipewarden.network.geometry import Lines, metres_per_unit
 from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.valves import Valves
+from pipewarden.readers.text import Reading
 
 _ON_NODE_M = 0.05
 
@@ -78,6 +79,15 @@ class Snapper:
         to_start = np.where(start_free == end_free, found.position < 0.5, start_free)
         to_start = (to_start | network.is_store[end]) & ~network.is_store[start]
         return np.where(to_start, start, end), found.distance
+
+    def doubt_most(self, far: np.ndarray, what: str, file: str, reading: Reading) -> None:
+        """With another datum or unit, a few points still land on a pipe by chance."""
+        if far.mean() > 0.5:
+            message = (
+                f"{far.sum():,} of the {len(far):,} {what} lie off the network, so their layer may be in another "
+                "coordinate system."
+            )
+            reading.warn(message, "Lay both over each other in a GIS, and name the model's with --crs.", file=file)
 
     def far_away(self, xy: np.ndarray, what: str, file: str) -> InputError:
         def middle(points: np.ndarray) -> str:

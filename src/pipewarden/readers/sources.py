@@ -42,17 +42,31 @@ def read_records(
         if "y" not in table:
             raise InputError("The table has a column x but no y.", "Add it.", file=table.file)
         xy = np.column_stack([table.numbers("x"), table.numbers("y")])
+        _doubt_degrees(xy, network, table.file, reading)
         return Records(table, network.plane.onto(xy) if network.plane else xy)
 
     import shapely
 
-    from pipewarden.readers.gis import read_layer, reprojected
+    from pipewarden.readers.gis import note_systems, read_layer, reprojected
 
     layer = read_layer(path, name, what, headings, reading)
     if what == "valves" and (shapely.get_dimensions(layer.geometry) > 0).any():
         raise InputError("The layer holds lines or areas.", "Give the valves as points.", file=str(path))
     centres = reprojected(shapely.centroid(layer.geometry), layer.crs, network, str(path))
-    return Records(layer.table, np.column_stack([shapely.get_x(centres), shapely.get_y(centres)]), layer.crs)
+    note_systems(layer.crs, network, what, str(path), reading)
+    xy = np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
+    _doubt_degrees(xy, network, str(path), reading)
+    return Records(layer.table, xy, layer.crs)
+
+
+def _doubt_degrees(xy: np.ndarray, network: Network, file: str, reading: Reading) -> None:
+    """On a drawing that starts at 0, 0, points in degrees all land in one spot, which may be beside a pipe."""
+    points, nodes = (values[np.isfinite(values).all(axis=1)] for values in (xy, network.node_xy))
+    if len(points) > 1 and len(nodes) and (np.abs(points) <= (180, 90)).all():
+        span = np.ptp(points, axis=0).max()
+        if 0 < span < min(0.5, np.ptp(nodes, axis=0).max() / 100):
+            message = "The points look like degrees and the network does not, so their coordinate systems may differ."
+            reading.warn(message, "Name the model's with --crs, or export the points in it.", file=file)
 
 
 def read_points(

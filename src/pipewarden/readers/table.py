@@ -14,13 +14,17 @@ from pipewarden.ragged import Index
 from pipewarden.readers.text import Reading
 
 Headings = Mapping[str, str]  # our name for a column, and its other names between spaces, best first
+Rows = list[tuple[int, list[str]]]  # line numbers and cells
 
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "<null>", "unknown"}
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "是"}
 _NO = {"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "faux", "否"}
+_LARGEST = 1e15
 _GROUP_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}$")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}([.,]\d*)?$") for mark in ".,"}
 _DECORATION = re.compile(r"[\s'’$€£¥]|^(?:NT|US|R)(?=\$)")
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|sum|summe|gesamt|итого|[合總总小][計计]|합계)\b.{0,20}", re.I)
+_UNIT = re.compile(r"[(\[].*[)\]]|mm|m|km|ft|in|years?|yr|yyyy|psi|bar|kpa|%|[$€£¥]|usd|eur|\S{1,6}/[a-z/ ·]+", re.I)
 
 
 def key(heading: str) -> str:
@@ -44,12 +48,20 @@ def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
 
 
+def require_width(header: Sequence[str], rows: Rows, file: str) -> None:
+    for line, cells in rows:
+        if any(cells[len(header) :]):
+            mend = "Put quotes around values that hold the separator, such as decimal commas."
+            raise InputError("The row has more values than the header.", mend, file=file, line=line)
+
+
 @dataclass
 class Table:
     file: str
     columns: dict[str, list[str]]
     labels: dict[str, str]  # the user's own heading of each column
-    lines: list[int]
+    rows: Sequence[tuple[int, Sequence[str]]]  # as they were, unused columns included
+    reading: Reading
     decimal: str | None = None  # the decimal mark, where the format fixes it
     semicolons: bool = False
     features: bool = False  # `lines` count the features of a GIS layer
@@ -72,7 +84,11 @@ class Table:
         if unused := [cell for n, cell in enumerate(header) if cell and n not in found.values()]:
             reading.note(f"Columns not used: {some(unused, 12)}.", file=file)
         columns = {name: [row[n] if n < len(row) else "" for _, row in rows] for name, n in found.items()}
-        return cls(file, columns, {name: header[n] for name, n in found.items()}, [line for line, _ in rows])
+        return cls(file, columns, {name: header[n] for name, n in found.items()}, rows, reading)
+
+    @cached_property
+    def lines(self) -> list[int]:
+        return [line for line, _ in self.rows]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -88,11 +104,16 @@ class Table:
 
     def fault(self, row: Index, message: str, mend: str) -> None:
         """Records an error and goes on, so that the user sees them all at once."""
+        cells = [] if self.features else [cell for cell in self.rows[int(row)][1] if not is_missing(cell)]
+        if cells and _TOTAL.fullmatch(cells[0]):
+            message, mend = "This looks like a row of totals.", "Delete it."
+        elif cells and row == 0 and all(map(_UNIT.fullmatch, cells)):
+            message, mend = "This looks like a row of units.", "Delete it, and use the units that the manual gives."
         self.faults.append(self.finding(row, message, mend, error=True))
 
     def raise_faults(self) -> None:
         if self.faults:
-            raise InputError(sorted(self.faults, key=lambda finding: finding.line or 0))
+            raise InputError(sorted(dict.fromkeys(self.faults), key=lambda finding: finding.line or 0))
 
     def text(self, name: str) -> list[str]:
         return self.columns.get(name, [""] * len(self))
@@ -128,6 +149,8 @@ class Table:
                 self.fault(row, f"{said}, which may be thousands or a decimal.", "Drop thousands separators.")
             elif not math.isfinite(value := _number(text, mark) / scale):
                 self.fault(row, f"{said}, which is not a number.", "Write a plain number, or leave it empty.")
+            elif abs(value) > _LARGEST:
+                self.fault(row, f"{said}, which is too large to be real.", "Correct it, or leave it empty.")
             elif not low <= value <= high:
                 span = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
                 self.fault(row, f"{said}.", f"Give a value {span}.")
@@ -156,24 +179,10 @@ class Table:
         marks = {mark for text in numbers if (mark := _shown_mark(text)) and math.isfinite(_number(text, mark))}
         return marks.pop() if len(marks) == 1 else None
 
-    def years(self, name: str) -> np.ndarray:
-        """Years, also from dates in any order that spells the year out."""
-        values = np.full(len(self), np.nan)
-        for row, cell in enumerate(self.columns.get(name, ())):
-            if is_missing(cell):
-                continue
-            text = re.sub(r"^([12])[ ,.'](\d{3})([.,]0+)?$", r"\1\2", unicodedata.normalize("NFKC", cell))
-            text = re.sub(r"(?<=\d)[T ]\d\d?:\d\d.*", "", text)
-            found = re.findall(r"(?<!\d)((?:1[6-9]|2[01])\d\d)(?:[01]\d[0-3]\d)?(?!\d)", text)
-            if len(found) == 1:
-                values[row] = int(found[0])
-            else:
-                mend = "Write a year of four digits, or a date with one; leave it empty if unknown."
-                self.fault(row, f"{self.labels[name]} is {cell!r}.", mend)
-        return values
-
 
 def _plain(cell: str) -> str:
+    if re.search(r"\d\s+\d\d?(?!\d)", cell) and not re.search(r"[.,]\d{3}\s", cell):  # two numbers, not thousands
+        return cell
     return _DECORATION.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-")
 
 

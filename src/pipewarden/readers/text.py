@@ -8,6 +8,9 @@ from pathlib import Path
 from pipewarden.errors import Finding, InputError, Severity
 
 MAX_FILE_BYTES = 500 * 2**20
+MAX_LINES = 20_000_000
+MAX_ITEMS = 2_000_000  # nodes, links, rows or features
+FARTHEST = 1e12  # no coordinate is larger; GIS files write 1e38 or 1e308 for "none"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,6 +45,12 @@ class Reading:
 
     def _add(self, message: str, mend: str, file: str, line: int | None, severity: Severity) -> None:
         self.findings.append(Finding(message, mend, file, line, severity))
+
+
+def require_at_most(number: int, what: str, file: str, limit: int | None = None) -> None:
+    if number > (limit := limit or MAX_ITEMS):
+        message = f"The file has more {what} than the limit of {limit:,}."
+        raise InputError(message, "Export only the network that you study.", file=file)
 
 
 def require_file(path: Path) -> None:
@@ -79,6 +88,8 @@ def decode(data: bytes, name: str, reading: Reading) -> str:
         text = _decode_legacy(data, name, reading)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii() or len(data.translate(None, _CONTROL_BYTES)) < len(data):
+        if found := _INVISIBLE.search(text):
+            reading.note("Control characters were dropped.", file=name, line=text.count("\n", 0, found.start()) + 1)
         text = _INVISIBLE.sub("", text.replace("\x0b", " ").replace("\x0c", " "))
     if not text.strip():
         raise InputError("The file is empty.", "Export or save it again.", file=name)

@@ -9,7 +9,7 @@ from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.system import Stray
 from pipewarden.network.units import readable
 from pipewarden.network.valves import Valves, generated_valves, throttle_valves
-from pipewarden.readers.ids import Lookup
+from pipewarden.readers.ids import AS_TEXT, SCIENTIFIC, Lookup
 from pipewarden.readers.naming import own_ids
 from pipewarden.readers.sources import Records, read_records
 from pipewarden.readers.table import Table
@@ -41,6 +41,9 @@ def read_valves(
         source, "valves", HEADINGS, ["link", "node"] if network.has_hydraulics else [], network, reading
     )
     table = records.table
+    for row, name in enumerate(table.text("valve")):
+        if SCIENTIFIC.fullmatch(name):
+            table.fault(row, f"Excel seems to have turned a valve's ID into scientific notation, {name}.", AS_TEXT)
     if records.xy is None:
         link, position, node = _named_places(table, network, reading)
         placed, strays = np.ones(len(table), bool), list[Stray]()
@@ -121,6 +124,7 @@ def _snapped_places(
     placed = found.distance <= limit
     if not placed.any():
         raise snapper.far_away(xy, "valves", table.file)
+    snapper.doubt_most(~placed, "valves", table.file, reading)
     unit = "m" if network.plane else "map units"
     about = "" if network.plane else f" (about {readable(limit * snapper.scale)} m)"
     reading.note(

@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from pipewarden.errors import Finding, count, some
+from pipewarden.errors import Finding, SolverError, count, some
 from pipewarden.hydraulics.problem import Mode
-from pipewarden.network.model import LinkKind
+from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.system import Gap, System
 from pipewarden.network.valves import Valves
 from pipewarden.options import Compute, Conditions
@@ -16,6 +16,8 @@ from pipewarden.risk.study import Result, Study
 
 _SHUT_COEFFICIENT = 1e7
 _GAP_COUNTS = {"gaps_joined": "joined", "gaps_open": "gap", "islands": "island"}
+_USUAL_DIAMETER_MM = (15, 4000)
+_USUAL_ROUGHNESS = {"H-W": (20, 200), "D-W": (0, 0.02), "C-M": (0.001, 0.1)}  # D-W in metres
 _LARGE_SEGMENT = 50  # pipes, if that is also ten times the median
 
 
@@ -39,7 +41,11 @@ def check(system: System, *, conditions: Conditions | None = None) -> Check:
     network, model = system.network, system.inputs.get("model", "")
     found = _model(study) if network.has_hydraulics else []
     found += _valves(study) if system.valves is not None else []
-    _ = study.supply if network.has_hydraulics else (study.graph, study.customers)
+    try:
+        _ = study.supply if network.has_hydraulics else (study.graph, study.customers)
+    except SolverError as error:  # the other findings may well name the cause
+        study.unsolved += 1
+        study.warnings.append(str(error))
     if system.valves is None:
         found.append(Finding("No valves are given, so none were checked.", "Name them with --valves.", severity="note"))
     found += [Finding(warning, file=model) for warning in study.warnings]
@@ -76,11 +82,28 @@ def _model(study: Study) -> list[Finding]:
             f"({some(network.link_ids[shut])})."
         )
         found.append(Finding(message, "Set them to 0 if they are open, or give them the status Closed.", file))
+    found += _implausible_pipes(network, file)
     if not snapshot.wanted_lps.any():
         found.append(Finding("The model has no demand at this time.", "Add demands, or choose another --at.", file))
     if (unplaced := np.isnan(network.node_xy[:, 0])).any():
         message = f"Coordinates are missing for {count(unplaced.sum(), 'node')}; maps make their places up."
         found.append(Finding(message, "Add them under [COORDINATES].", file, severity="note"))
+    return found
+
+
+def _implausible_pipes(network: Network, file: str) -> list[Finding]:
+    """A wrong Units or Headloss line changes what every pipe's numbers mean."""
+    pipes, model, found = network.is_pipe, network.hydraulics, []
+    if not pipes.any():
+        return []
+    diameter_mm, roughness = np.median(network.diameter_m[pipes]) * 1000, np.median(model.roughness[pipes])
+    if not _USUAL_DIAMETER_MM[0] <= diameter_mm <= _USUAL_DIAMETER_MM[1]:
+        message = f"The typical pipe is {diameter_mm:,.4g} mm wide."
+        found.append(Finding(message, "Check Units under [OPTIONS]: US flow units mean inches, and others mm.", file))
+    low, high = _USUAL_ROUGHNESS[model.formula]
+    if not low <= roughness <= high:
+        message = f"The pipes' roughness is unusual for the {model.formula} formula."
+        found.append(Finding(message, "Check Headloss under [OPTIONS].", file))
     return found
 
 

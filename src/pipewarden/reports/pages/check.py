@@ -31,7 +31,11 @@ def page(result: Check) -> Page:
     return build.page(
         "Check of the inputs",
         [
-            Figure("Warnings", f"{len(result.warnings):,}", "the inputs are usable"),
+            Figure(
+                "Warnings",
+                f"{len(result.warnings):,}",
+                "the model does not solve" if result.unsolved else "the inputs are usable",
+            ),
             Figure(
                 "Nodes",
                 f"{summary['nodes']:,}",
