@@ -15,17 +15,21 @@ router = APIRouter(prefix="/api/networks/{network_id}", tags=["shut-offs and inc
 
 
 def _plan(call: Call, network_id: int, request: PlanRequest) -> Shutoff:
-    """Open incidents keep their segments shut, and a valve that has failed in one will fail again."""
+    """Open incidents keep their segments shut, and a valve that has failed in one will fail again.
+
+    An incident builds on earlier ones only. Otherwise two would each leave a shared valve to the other.
+    """
     study = call.study(call.network(network_id), request.scenario)
     alone = request.without_incidents or request.scenario is not None
     incidents = [] if alone else call.rows(tables.Incident, network_id)
     others = [row for row in incidents if row.open and row.id != request.incident]
     known_to_fail = [valve for row in others for valve in row.failed_valves]
-    ongoing = [segment for row in others for segment in shut_for(study, row.pipes, row.segments, known_to_fail)]
+    earlier = [row for row in others if request.incident is None or row.id < request.incident]
+    ongoing = [segment for row in earlier for segment in shut_for(study, row.pipes, row.segments, known_to_fail)]
     result = plan_in(
         study, request.pipes, request.segments, request.failed_valves, request.duration, ongoing, known_to_fail
     )
-    result.summary["open_incidents"] = [{"id": row.id, "title": row.title} for row in others]
+    result.summary["open_incidents"] = [{"id": row.id, "title": row.title} for row in earlier]
     return result
 
 
