@@ -42,7 +42,7 @@ function symbolLegend(network, marks) {
   );
 }
 
-function highlightLegend({ shut, cutOff, valves, neighbours, held, failed, low, chosen }, network) {
+function highlightLegend({ shut, cutOff, valves, neighbours, held, failed, kept, low, chosen }, network) {
   const toClose = valves.filter((valve) => network.valveState[valve] === 0).length;
   return [
     shut.length && legendEntry(lineIcon(SHUT_COLOUR, 5), "Shut", shut.length),
@@ -52,6 +52,7 @@ function highlightLegend({ shut, cutOff, valves, neighbours, held, failed, low, 
     low.length && legendEntry(symbolIcon(LOW_PRESSURE), LOW_PRESSURE.label, low.length),
     toClose && legendEntry(symbolIcon(VALVE_TO_CLOSE), "Valves to close", toClose),
     failed.length && legendEntry(symbolIcon(VALVE_SYMBOLS[2]), "Will not close", failed.length),
+    kept.length && legendEntry(symbolIcon(VALVE_SYMBOLS[1]), "Keep closed", kept.length),
     chosen.length && legendEntry(lineIcon(SHUT_COLOUR, 3), "In the chosen bar", chosen.length),
   ];
 }

@@ -7,7 +7,7 @@ const REST_MS = 110;
 // Every valve is drawn once a typical pipe is this long on the screen.
 const VALVE_SPACING_PX = 26;
 const VALVE_LABEL_LIMIT = 40;
-// Indices of segments (shut, cutOff, neighbours, held), valves (valves, failed) and nodes (low), and any
+// Indices of segments (shut, cutOff, neighbours, held), valves (valves, failed, kept) and nodes (low), and any
 // `chosen` elements.
 const NO_HIGHLIGHT = {
   shut: [],
@@ -16,6 +16,7 @@ const NO_HIGHLIGHT = {
   held: [],
   valves: [],
   failed: [],
+  kept: [],
   low: [],
   chosen: [],
 };
@@ -212,7 +213,8 @@ class NetworkMap extends EventTarget {
     painter.dots(network.valveXY, highlighted.valves, "#fff", radius, SHUT_COLOUR);
     painter.valves(highlighted.valves, radius * 0.6, [VALVE_TO_CLOSE, ...VALVE_SYMBOLS.slice(1)]);
     painter.symbols(network.valveXY, highlighted.failed, VALVE_SYMBOLS[2], radius * 0.9);
-    const labelled = [...highlighted.valves, ...highlighted.failed];
+    painter.symbols(network.valveXY, highlighted.kept, VALVE_SYMBOLS[1], radius * 0.7);
+    const labelled = [...highlighted.valves, ...highlighted.failed, ...highlighted.kept];
     if (labelled.length <= VALVE_LABEL_LIMIT) painter.valveLabels(labelled, radius);
     painter.rings(focused, SHUT_COLOUR, 13);
     if (this.layer?.kind !== "valve") painter.valves(focused.valves, 6);

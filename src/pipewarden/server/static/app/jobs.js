@@ -19,7 +19,8 @@ export function startJob(command, { options = {}, scenario = null, files = [] })
 }
 
 function progressOf({ status, progress: { label, done, total } }) {
-  const text = status === "queued" ? "Waiting for its turn" : (label ?? "Working");
+  if (status === "queued") return note("Waiting for its turn…");
+  const text = label ?? "Working";
   const amount = total > 0 ? { value: done, max: total } : {};
   return [
     html("progress", { "aria-label": text, ...amount }),
@@ -53,6 +54,8 @@ export function jobEntry(job) {
       store.canEdit && [
         isActive(job) && act("Cancel", move("cancel")),
         !isActive(job) && status !== "done" && act(status === "failed" ? "Try again" : "Resume", move("resume")),
+        status === "failed" &&
+          link("Change options", href("analyses", { command: job.command, like: id }), { kind: "quiet" }),
         !isActive(job) && act("Delete…", remove),
       ],
     ),

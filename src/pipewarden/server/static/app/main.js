@@ -32,9 +32,13 @@ const byId = (id) => document.getElementById(id);
 const opening = new Latest();
 let shown = { key: null, lifetime: new AbortController() };
 
+function closeDialogs() {
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+}
+
 function mount(key, title, open) {
   shown.lifetime.abort();
-  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  closeDialogs();
   const root = html("div", { class: "view" });
   redraw(byId("view"), root);
   byId("view").scrollTop = 0;
@@ -149,6 +153,7 @@ watch(["networks"], () => {
   if (isGone) showView();
   else if (shown.key === "add" && !store.canEdit) route();
 });
+window.addEventListener("popstate", closeDialogs);
 window.addEventListener("hashchange", route);
 setChildren(byId("view"), loading("Starting…"));
 await start();

@@ -44,6 +44,10 @@ export function highlightOf({ summary, valves, customers }, map) {
       "valve",
       valves.filter(isLeaking).map(({ valve }) => valve),
     ),
+    kept: map.indices(
+      "valve",
+      valves.filter((one) => isHeld(one) || one.role === "already closed").map(({ valve }) => valve),
+    ),
     low: map.indices("node", [...new Set(low)]),
   };
 }
@@ -132,7 +136,7 @@ export function valveList(plan, failed, actions) {
       toClose.length,
       toClose.length
         ? html("ol", { id: "to-close", class: "valves" }, toClose.map(entry))
-        : note("No valve needs closing."),
+        : note(rest.some(isHeld) ? "None more. Check that those below are closed." : "No valve needs closing."),
     ),
     others.length > 0 &&
       section("Other valves", others.length, html("ul", { id: "other-valves", class: "valves" }, others.map(entry))),
@@ -150,7 +154,11 @@ export function figures({ summary }, units) {
   return html(
     "dl",
     { class: "figures" },
-    figure(`Without ${supplyWord()}`, whole(summary.isolated_customers), "customers"),
+    figure(
+      `Without ${supplyWord()}`,
+      whole(summary.isolated_customers),
+      summary.open_incidents.length ? "more customers" : "customers",
+    ),
     store.network.check.has_hydraulics && [
       figure("Low pressure", whole(summary.low_pressure_customers), "customers"),
       figure(
@@ -174,7 +182,10 @@ export function brief(plan) {
   return html(
     "p",
     { class: "brief" },
-    badge(`${whole(summary.isolated_customers)} without ${supplyWord()}`, "cut-off"),
+    badge(
+      `${whole(summary.isolated_customers)}${summary.open_incidents.length ? " more" : ""} without ${supplyWord()}`,
+      "cut-off",
+    ),
     summary.low_pressure_customers > 0 &&
       badge(`${whole(summary.low_pressure_customers)} low pressure`, "low-pressure"),
     critical > 0 && badge(`${critical} critical`, "error"),
@@ -188,7 +199,7 @@ export function criticalAlert({ summary: { critical_customers: names } }) {
 }
 
 /** The server lists critical customers first. */
-export function customerList({ customers }, units, show) {
+export function customerList({ customers, summary }, units, show) {
   const entry = ({ customer, name, node, count, critical, effect, pressure_m: pressure }) =>
     html(
       "li",
@@ -225,7 +236,13 @@ export function customerList({ customers }, units, show) {
   };
   fill(Math.max(FIRST_CUSTOMERS, customers.filter(({ critical }) => critical).length));
   const total = customers.reduce((sum, { count }) => sum + count, 0);
-  return section("Customers to notify", total, customers.length ? list : note("Nobody is affected."));
+  return section(
+    "Customers to notify",
+    total,
+    customers.length
+      ? list
+      : note(summary.open_incidents.length ? "Nobody beyond those of the open incidents." : "Nobody is affected."),
+  );
 }
 
 /** The rows come depth first, so each belongs under the last row one level up. */

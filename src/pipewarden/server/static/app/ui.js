@@ -149,7 +149,7 @@ export function findingList(findings) {
 export function failure(error, retry = null) {
   if (error.status === undefined) console.error(error);
   const content = error.findings?.length ? findingList(error.findings) : html("p", {}, error.message);
-  return notice("error", content, retry && button("Try again", retry));
+  return notice("error", content, retry && ![404, 422].includes(error.status) && button("Try again", retry));
 }
 
 export const loading = (text) => html("p", { class: "state loading", role: "status" }, text);

@@ -49,7 +49,7 @@ function controlOf(option) {
 }
 
 function fieldOf(option) {
-  const isList = option.multiple && option.type !== "file";
+  const isList = option.multiple && option.type !== "file" && !option.help.includes("Repeat it");
   const help = withoutDashes(option.help).replace(" May be repeated.", "").replace("Repeat it for", "Add a line for");
   return field(
     option.label + (option.required ? " (needed)" : ""),
@@ -106,6 +106,17 @@ function formOf({ command, title, description, fields: all }, scenario) {
   );
 }
 
+/** Fills a form as an earlier job had it. Files must be chosen again. */
+function fillLike(job, { elements }) {
+  for (const [name, value] of Object.entries(job.options)) {
+    const control = elements[`option ${name}`];
+    if (control?.type === "checkbox") control.checked = value;
+    else if (control) control.value = [value].flat().join("\n");
+  }
+  const scenario = store.scenarios.find(({ name }) => name === job.scenario);
+  if (scenario) elements.scenario.value = scenario.id;
+}
+
 function hindrance({ command, needs_hydraulics: needsHydraulics }) {
   if (needsHydraulics && !store.network.check.has_hydraulics)
     return "Needs a hydraulic model, and this network is from GIS alone.";
@@ -157,6 +168,8 @@ export function analyses({ root, signal }) {
     const show = (known) => {
       const chosen = known.find((analysis) => analysis.command === params.get("command") && !hindrance(analysis));
       setChildren(choice, chosen ? formOf(chosen, params.get("scenario")) : catalogue(known, params.get("scenario")));
+      const earlier = store.jobs.find(({ id }) => String(id) === params.get("like"));
+      if (chosen && earlier) fillLike(earlier, choice.querySelector("form"));
       root.firstChild.classList.toggle("jobs-first", !chosen && store.jobs.length > 0);
       root.parentNode.scrollTop = 0;
       if (chosen) choice.querySelector("h2").focus({ preventScroll: true });

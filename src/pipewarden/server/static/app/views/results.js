@@ -1,6 +1,6 @@
 // Figures, map, charts and tables that select each other: of the network's segments, or of a finished job.
 
-import { get, Latest, query } from "../api.js";
+import { ApiError, get, Latest, query } from "../api.js";
 import { MapView } from "../map-view.js";
 import { figure, heldSegments } from "../plan.js";
 import { href } from "../route.js";
@@ -11,7 +11,6 @@ import {
   button,
   capitalised,
   complain,
-  empty,
   failure,
   fold,
   link,
@@ -199,11 +198,8 @@ export function result({ root, signal }) {
   return (params) => {
     const job = store.jobs.find(({ id, status }) => String(id) === params.get("job") && status === "done");
     const back = link("‹ All jobs", href("analyses"), { kind: "quiet" });
-    if (!job)
-      return setChildren(
-        root,
-        empty("There is no such result", note("Its job may have been deleted, or is not done yet."), back),
-      );
+    const missing = "There is no such result. Its job may have been deleted, or is not done yet.";
+    if (!job) return open(() => Promise.reject(new ApiError(404, missing)));
     const download = (name) => link(name, `/api/jobs/${job.id}/files/${encodeURIComponent(name)}`, { download: "" });
     const title = html("h1");
     const about = [job.scenario && `What-if: ${job.scenario}`, `Job ${job.id}`, job.created_by, when(job.created_at)];

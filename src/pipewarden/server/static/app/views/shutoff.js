@@ -16,31 +16,15 @@ import { MapView, workbench } from "../map-view.js";
 import * as parts from "../plan.js";
 import { go, href, place } from "../route.js";
 import { loadMap, loadPlan, store, watch } from "../store.js";
-import {
-  ask,
-  badge,
-  button,
-  empty,
-  failure,
-  field,
-  input,
-  link,
-  loading,
-  note,
-  notice,
-  redraw,
-  row,
-  section,
-  toast,
-  when,
-} from "../ui.js";
+import { ask, badge, button, failure, field, input, link, loading, note, notice, redraw, row, toast } from "../ui.js";
 import { editValveState, storedState } from "../valve-state.js";
+import { welcome } from "./shutoff-welcome.js";
 
 const without = (list, id) => list.filter((other) => other !== id);
 
 export function shutoff({ root, signal }) {
   const view = new ShutoffView(root, signal);
-  return () => view.update();
+  return () => view.arrive();
 }
 
 class ShutoffView {
@@ -60,6 +44,11 @@ class ShutoffView {
     this.side = workbench(root, this.map, "Shut-off plan", this.said, this.panel);
     watch(["networks", "valve-states", "incidents"], () => store.network && this.update(), signal);
     signal.addEventListener("abort", () => this.#planning.cancel());
+  }
+
+  arrive() {
+    this.#valve = null;
+    this.update();
   }
 
   update() {
@@ -160,14 +149,18 @@ class ShutoffView {
       this.update();
     };
     const answer = plan ? this.#answer(plan) : this.#error ? failure(this.#error, retry) : loading("Planning…");
-    // The old answer stays until the new one comes, but cannot be acted on and fades if that takes long.
+    // The old answer stays until the new one comes, but its valves cannot be failed and it fades if that takes long.
     const holder = html("div", { id: "plan", class: "stack", "aria-busy": this.isBusy }, answer);
-    holder.addEventListener("click", (event) => this.isBusy && event.stopPropagation(), true);
+    holder.addEventListener(
+      "click",
+      (event) => this.isBusy && event.target.closest(".valves") && event.stopPropagation(),
+      true,
+    );
     redraw(
       this.panel,
       this.isLost && notice("warning", html("p", {}, "That incident has been deleted.")),
       this.#valve && map.data && this.#valveCard(this.#valve),
-      this.#isEmpty ? this.#welcome() : [this.#heading(plan), holder],
+      this.#isEmpty ? welcome() : [this.#heading(plan), holder],
     );
   }
 
@@ -181,24 +174,6 @@ class ShutoffView {
     this.#revealed = site;
     if (!this.#valve) map.point(map.elements("pipe", plan.summary.pipes).at(-1) ?? null);
     map.reveal(parts.siteOf(lists), !this.#adding);
-  }
-
-  #welcome() {
-    const entry = ({ id, title, created_at: time }) =>
-      html(
-        "li",
-        {},
-        html("div", {}, link(title, href("shutoff", { incident: id }), { kind: "name" }), note(`Since ${when(time)}`)),
-      );
-    const open = store.openIncidents;
-    return [
-      empty(
-        "Click the broken pipe",
-        note("You get the valves to close and who loses supply. Nothing is changed or saved by looking."),
-        button("Find a pipe by its ID", () => document.getElementById("search").focus()),
-      ),
-      open.length > 0 && section("Open incidents", open.length, html("ul", { class: "entries" }, open.map(entry))),
-    ];
   }
 
   #valveCard(id) {
@@ -252,6 +227,10 @@ class ShutoffView {
             ? [incident.title, badge(incident.open ? "open" : "closed", incident.open ? "warning" : "")]
             : "Shut-off",
         ),
+        incident &&
+          this.version === null &&
+          store.canEdit &&
+          button("Edit…", () => editIncident(incident), { kind: "quiet" }),
         link("Start again", href("shutoff"), { kind: "quiet" }),
       ),
       incident?.note && html("p", { class: "remark" }, incident.note),
@@ -374,7 +353,6 @@ class ShutoffView {
           incident.open
             ? button("Close incident…", () => closeIncident(incident))
             : button("Reopen", () => reopenIncident(incident)),
-          button("Edit…", () => editIncident(incident)),
         ]
       : button("Save as incident", () => saveIncident(this.outage, saved), { kind: "primary" });
     return html(

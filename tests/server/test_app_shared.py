@@ -1,0 +1,119 @@
+"""Several people at one server, in real Chromium: roles, conflicts, and a session or server that ends."""
+
+import httpx
+import pytest
+from browser import chromium
+from playwright.sync_api import expect
+from serving import ok, running_server
+from web_app import button, click, expect_to_close, link, new_village, opened, submit, tab
+
+from pipewarden.cli.serving import settings_of
+from pipewarden.server.accounts import Accounts
+from pipewarden.server.database import open_database
+
+PASSWORD = "correct horse"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="module")
+def url(tmp_path_factory):
+    data = tmp_path_factory.mktemp("data")
+    sessions = open_database(settings_of(data, None))
+    for name, role in (("ann", "editor"), ("bob", "editor"), ("vi", "viewer")):
+        Accounts(sessions).put(name, role, PASSWORD)
+    sessions.kw["bind"].dispose()
+    with running_server(data, "--sign-in") as (url, _):
+        yield url
+
+
+@pytest.fixture
+def incident(url):
+    """The place of an incident on P2 in a new village."""
+    with httpx.Client(base_url=url, timeout=60) as client:
+        ok(client.post("/api/session", json={"name": "ann", "password": PASSWORD}))
+        network = new_village(client)
+        ok(client.post(f"/api/networks/{network}/scenarios", json={"name": "Idea"}))
+        saved = ok(client.post(f"/api/networks/{network}/incidents", json={"title": "Burst", "pipes": ["P2"]}))
+    return f"{network}/shutoff?incident={saved['id']}"
+
+
+def sign_in(page, name, password=PASSWORD):
+    page.get_by_label("Name").fill(name)
+    page.get_by_label("Password").fill(password)
+    page.keyboard.press("Enter")
+
+
+def test_a_viewer_plans_but_is_offered_no_change(browser, url, incident):
+    with opened(browser, url, incident, refusals=[401]) as page:
+        sign_in(page, "vi", "not the password")
+        expect(page.get_by_role("alert")).to_have_text("The name or the password is wrong.")
+        sign_in(page, "vi")
+        expect_to_close(page, "V1", "V2")
+        expect(page.locator(".side footer .button")).to_have_text(["Crew sheet", "Customer list"])
+        expect(page.get_by_role("option", name="Add a network…")).to_have_count(0)
+        button(page, "Will not close: V2").click()
+        expect_to_close(page, "V1", "V4", "V5")
+        expect(button(page, "Update incident")).to_have_count(0)
+
+        tab(page, "Incidents")
+        expect(page.locator(".side button")).to_have_text(["Locate"])
+        tab(page, "What-if")
+        link(page, "Idea").click()
+        expect(page.get_by_text("Nothing is changed yet.")).to_be_visible()
+        expect(page.locator(".side button")).to_have_count(0)
+        for view, text in (("Analyses", "No jobs yet"), ("Network", "Findings of the check")):
+            tab(page, view)
+            expect(page.get_by_text(text)).to_be_visible()
+            expect(page.locator("#view button, .tile")).to_have_count(0)
+        button(page, "Sign out").click()
+        expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+
+
+def test_two_editors_see_each_others_changes_and_cannot_overwrite_them(browser, url, incident):
+    with opened(browser, url, incident) as ann, opened(browser, url, incident, refusals=[409]) as bob:
+        for page, name in ((ann, "ann"), (bob, "bob")):
+            sign_in(page, name)
+            button(page, "Edit…").click()
+            page.get_by_label("Title").fill(f"Burst, says {name}")
+        submit(ann, "Save")
+        button(bob, "Save").click()
+        expect(bob.get_by_role("dialog")).to_contain_text("Someone else changed this")
+        expect(button(bob, "Save")).to_be_disabled()
+        button(bob, "Cancel").click()
+        expect(bob.get_by_role("heading", name="Burst, says ann")).to_be_visible()
+
+        button(bob, "Will not close: V1").click()
+        button(ann, "Will not close: V2").click()
+        button(ann, "Update incident").click()
+        expect(bob.locator(".side")).to_contain_text("Someone else (ann) changed this incident")
+        button(bob, "Load their version").click()
+        expect_to_close(bob, "V1", "V4", "V5")
+
+
+def test_an_ended_session_asks_for_sign_in_and_goes_on_where_it_was(browser, url, incident):
+    with opened(browser, url, incident, refusals=[401]) as page:
+        sign_in(page, "ann")
+        expect_to_close(page, "V1", "V2")
+        page.context.clear_cookies()
+        expect(page.get_by_text("Your session has ended")).to_be_visible()
+        sign_in(page, "ann")
+        expect_to_close(page, "V1", "V2")
+
+
+def test_a_lost_server_is_shown_and_no_old_plan_stands_in(browser, url, incident):
+    with opened(browser, url, incident, refusals=["ERR_INTERNET_DISCONNECTED"]) as page:
+        sign_in(page, "ann")
+        expect_to_close(page, "V1", "V2")
+        page.context.set_offline(True)
+        click(page, "pipe", "P6")
+        expect(page.locator("#offline")).to_be_visible()
+        expect(page.locator("#to-close")).to_have_count(0)
+        page.context.set_offline(False)
+        button(page, "Try again").click()
+        expect_to_close(page, "V5")
+        expect(page.locator("#offline")).to_be_hidden()
