@@ -413,3 +413,8 @@ def test_markup_stays_text(browser, url, api):
         expect_as_text(valve, text)
         page.goto(f"{url}/#/{network}/what-if?scenario={scenario}")
         expect_as_text(f"Remove valve {valve}", text)
+
+
+def test_a_source_in_the_shut_area_is_shown_without_a_further_click(page):
+    click(page, "pipe", "P1")
+    expect(page.get_by_text("which must be shut too")).to_be_visible()

@@ -25,13 +25,8 @@ def _find(ids: np.ndarray, name: str, noun: str) -> np.ndarray:
     return found
 
 
-def _valves(system: System) -> Valves:
-    none = np.zeros(0, np.int64)
-    return system.valves or Valves.on_links(none.astype(object), none, none.astype(float))
-
-
 def _set_valve(system: System, valve: str, closed: bool | None = None, operable: bool | None = None) -> System:
-    valves = _valves(system)
+    valves = system._given_valves
     (row,) = _find(valves.ids, valve, "valve")
     if closed is False and valves.is_link[row] and system.network.always_closed[valves.link[row]]:
         raise InputError(f"Valve {valve} is closed in the model itself.", "Open it there and upload the model again.")
@@ -41,13 +36,13 @@ def _set_valve(system: System, valve: str, closed: bool | None = None, operable:
 
 
 def _remove_valve(system: System, valve: str) -> System:
-    valves = _valves(system)
+    valves = system._given_valves
     return replace(system, valves=valves.take(np.delete(np.arange(len(valves)), _find(valves.ids, valve, "valve"))))
 
 
 def _add_valve(system: System, valve: str, pipe: str, position: float) -> System:
     """`position` is a share of the way along the pipe, which may be several links."""
-    network, valves = system.network, _valves(system)
+    network, valves = system.network, system._given_valves
     links = _find(network.link_ids, pipe, "pipe")
     lengths = np.maximum(network.length_m[links], 1e-9)
     ends = np.cumsum(lengths) / lengths.sum()

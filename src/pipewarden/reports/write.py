@@ -24,15 +24,18 @@ from pipewarden.risk.study import Result
 
 def plain(value: Any) -> Any:
     """The value as JSON allows it, with null for NaN."""
+    if type(value) in (str, int, bool):
+        return value
     if isinstance(value, pd.DataFrame):
-        return plain(value.astype(object).where(value.notna(), None).to_dict("records"))
+        names, columns = list(value), [plain(column.tolist()) for _, column in value.items()]
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
     if isinstance(value, np.generic | np.ndarray):
         return plain(value.tolist())
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
 
 
 def summary_of(result: Result) -> dict[str, Any]:
