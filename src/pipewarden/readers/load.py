@@ -83,6 +83,9 @@ def load(
         "sources": sources,
         "coefficients": coefficients,
     }
+    for name, source in given.items():
+        if not isinstance(source, str | PathLike | None):
+            raise TypeError(f"{name} must be the path of a file, not a {type(source).__name__}.")
     inputs = {name: fspath(source) for name, source in given.items() if source is not None}
     reading = MappedReading(encoding, columns=dict(columns or {}))
     with _no_cycle_collection():

@@ -9,9 +9,9 @@ from pipewarden.errors import Finding, SolverError, count, some
 from pipewarden.hydraulics.problem import Mode
 from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.system import Gap, System
-from pipewarden.network.valves import Valves
 from pipewarden.options import Compute, Conditions
 from pipewarden.risk.segments import pipes_in_segments
+from pipewarden.risk.arguments import require_system
 from pipewarden.risk.study import Result, Study
 
 _SHUT_COEFFICIENT = 1e7
@@ -35,9 +35,8 @@ class Check(Result):
 
 def check(system: System, *, conditions: Conditions | None = None) -> Check:
     """Looks the inputs over and solves the undamaged model. Inputs that cannot be used fail in `load`."""
-    none = np.zeros(0, np.int64)
-    absent = Valves.on_links(none.astype(object), none, none.astype(float)) if system.valves is None else None
-    study = Study(system, conditions, Compute(engine="epanet"), absent)
+    require_system(system)
+    study = Study(system, conditions, Compute(engine="epanet"), system._given_valves)
     network, model = system.network, system.inputs.get("model", "")
     found = _model(study) if network.has_hydraulics else []
     found += _valves(study) if system.valves is not None else []

@@ -134,7 +134,7 @@ def _sample(study: Study, sites: Sites, tally: Tally, options: Options) -> Ragge
     expected, water = sites.repairs.sum(), study.network.has_hydraulics
     if not expected <= _MOST_REPAIRS:
         raise InputError(
-            f"{expected:,.0f} repairs are expected.", "Check the units of the hazard and the coefficients."
+            f"Over {_MOST_REPAIRS:,} repairs are expected.", "Check the units of the hazard and the coefficients."
         )
     if options.runs < _FEW_RUNS:
         study.warnings.append(
