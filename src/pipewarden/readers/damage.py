@@ -9,7 +9,7 @@ from pipewarden.network.hazard import Observed
 from pipewarden.network.model import Network
 from pipewarden.network.units import readable
 from pipewarden.readers.ids import Lookup
-from pipewarden.readers.sheets import cell_text, read_table
+from pipewarden.readers.sheets import frame_table, read_table
 from pipewarden.readers.snap import Snapper
 from pipewarden.readers.sources import LAYER_SUFFIXES, XY, read_points, split_layer
 from pipewarden.readers.table import Table
@@ -61,10 +61,7 @@ def read_damage(source: "str | pd.DataFrame", network: Network, reading: Reading
 def _rows(source: "str | pd.DataFrame", network: Network, reading: Reading) -> tuple[Table, np.ndarray]:
     """The rows, and their places in the network's coordinates or NaN."""
     if not isinstance(source, str):
-        cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
-        rows = [(line, [cell_text(cell) for cell in row]) for line, row in enumerate(cells, 1)]
-        table = Table.of("damage", [str(name) for name in source.columns], rows, HEADINGS | XY, reading)
-        table.decimal = "."
+        table = frame_table(source, "damage", HEADINGS | XY, reading)
     elif (path := split_layer(source)[0]).suffix.lower() in LAYER_SUFFIXES:
         return read_points(source, "damage", HEADINGS, network, reading)
     else:

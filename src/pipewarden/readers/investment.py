@@ -19,7 +19,7 @@ from pipewarden.network.units import FOOT, INCH
 from pipewarden.network.valves import Valves
 from pipewarden.readers import assets, valves
 from pipewarden.readers.ids import Lookup
-from pipewarden.readers.sheets import cell_text, read_table
+from pipewarden.readers.sheets import frame_table, read_table
 from pipewarden.readers.table import Headings, Table
 from pipewarden.readers.text import Reading
 from pipewarden.readers.years import years as years_in
@@ -85,11 +85,8 @@ def _amount(given: str) -> float:
 def _table(source: Source, what: str, headings: Headings, needs: Sequence[str], reading: Reading) -> Table:
     if not isinstance(source, pd.DataFrame):
         return read_table(Path(source), what, headings, needs, reading)
-    cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
-    rows = [(line, [cell_text(value) for value in row]) for line, row in enumerate(cells, 1)]
-    table = Table.of(f"data frame of {what}", [str(name) for name in source], rows, headings, reading)
-    table.decimal = "."
-    if not rows or not any(name in table for name in needs):
+    table = frame_table(source, f"data frame of {what}", headings, reading)
+    if not len(table) or not any(name in table for name in needs):
         raise InputError(f"It has no rows, or no column {' or '.join(needs)}.", "Add them.", file=table.file)
     return table
 

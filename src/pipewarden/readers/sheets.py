@@ -33,6 +33,15 @@ def cell_text(value: object) -> str:
     return str(value).strip()
 
 
+def frame_table(frame: "pd.DataFrame", name: str, headings: Headings, reading: Reading) -> Table:
+    """A library user's data frame, read as a sheet would be."""
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    rows = [(line, [cell_text(value) for value in row]) for line, row in enumerate(cells, 1)]
+    table = Table.of(name, [str(heading) for heading in frame], rows, headings, reading)
+    table.decimal = "."
+    return table
+
+
 def read_table(path: Path, what: str, headings: Headings, needs: Sequence[str], reading: Reading) -> Table:
     """Reads the table whose header row holds at least one of the columns in `needs`."""
     data, file = read_bytes(path), str(path)

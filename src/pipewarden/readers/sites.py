@@ -11,8 +11,7 @@ import pandas as pd
 from pipewarden.errors import InputError
 from pipewarden.network.system import System
 from pipewarden.readers.ids import Lookup
-from pipewarden.readers.sheets import cell_text, read_table
-from pipewarden.readers.table import Table
+from pipewarden.readers.sheets import frame_table, read_table
 from pipewarden.readers.text import Reading
 
 Sites: TypeAlias = str | PathLike[str] | pd.DataFrame | Iterable[str]
@@ -27,8 +26,7 @@ def read_sites(system: System, name: str, source: Sites, encoding: str | None = 
         table = read_table(Path(source), "sites", HEADINGS, ["node"], reading)
     else:
         frame = source if isinstance(source, pd.DataFrame) else pd.DataFrame({"node": list(source)}, dtype=object)
-        rows = [(line, [cell_text(cell) for cell in row]) for line, row in enumerate(frame.to_numpy(object), 1)]
-        table = Table.of(name, [str(heading) for heading in frame.columns], rows, HEADINGS, reading)
+        table = frame_table(frame, name, HEADINGS, reading)
         if "node" not in table:
             raise InputError("The table has no column node.", "Head the node IDs with: node.", file=name)
     nodes = Lookup(system.network.node_ids, "node").column(table, "node", reading).tolist()

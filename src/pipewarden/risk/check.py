@@ -10,8 +10,8 @@ from pipewarden.hydraulics.problem import Mode
 from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.system import Gap, System
 from pipewarden.options import Compute, Conditions
-from pipewarden.risk.segments import pipes_in_segments
 from pipewarden.risk.arguments import require_system
+from pipewarden.risk.segments import pipes_in_segments
 from pipewarden.risk.study import Result, Study
 
 _SHUT_COEFFICIENT = 1e7
