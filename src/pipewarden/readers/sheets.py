@@ -8,12 +8,15 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pipewarden.errors import InputError, some
 from pipewarden.readers.pasted import aligned
 from pipewarden.readers.table import Headings, Rows, Table, key, recognise, require_width
 from pipewarden.readers.text import Reading, decode, read_bytes, require_at_most
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _TITLE_ROWS = 40
 _MAX_UNPACKED_BYTES = 2**30

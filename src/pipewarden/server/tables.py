@@ -22,7 +22,6 @@ class Base(DeclarativeBase):
     type_annotation_map: ClassVar = {str: Text, bytes: LargeBinary, dict[str, Any]: JSON, list[Any]: JSON}
 
     def fields(self, *without: str) -> dict[str, Any]:
-        # Noqa: SIM118.
         names = [column.name for column in self.__table__.columns]
         return {name: getattr(self, name) for name in names if name not in without}
 
