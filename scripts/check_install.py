@@ -63,6 +63,7 @@ def check_server(program: list[object], folder: Path, data: Path) -> None:
 
 
 def main(scratch: Path) -> None:
+    os.environ.update(UV_PYTHON_DOWNLOADS="never", MACOSX_DEPLOYMENT_TARGET="14.0")  # pyproj's wheels need 14
     for system in ("windows", "macos"):
         for python in ("3.11", "3.13"):
             target = "--python-platform", system, "--python-version", python
