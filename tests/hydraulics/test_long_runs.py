@@ -79,6 +79,7 @@ def test_a_stopped_process_resumes(tmp_path, command, how):
     model = write(tmp_path, "m.inp", random_model(5, side=8, devices=0))
     arguments = ["criticality", model, "--valves", "generate:N", "--engine", "epanet", "--duration", "2h"]
     slowed = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a background shell ignores it
         "import time; from pipewarden.cli.main import main; from pipewarden.hydraulics.duration import _Job\n"
         "run = _Job.run; _Job.run = lambda *a: time.sleep(1.1) or run(*a); main()"
     )
