@@ -118,7 +118,7 @@ def _tree(ordering: Ordering, link_owner: np.ndarray) -> np.ndarray:
 
 def _work(tree: np.ndarray) -> r.Work:
     slot, marked, visited = (np.zeros(len(tree), np.uint32) for _ in range(3))
-    return r.Work(tree.copy(), np.zeros(len(tree)), slot, marked, visited, np.zeros(6, np.int64))
+    return r.Work(tree.copy(), np.zeros(len(tree)), slot, marked, visited, np.zeros(2, np.int64))
 
 
 class NativeEngine:

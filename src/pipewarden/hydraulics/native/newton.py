@@ -14,16 +14,12 @@ from pipewarden.hydraulics.native.elements import (
     review_node,
 )
 from pipewarden.hydraulics.native.records import (
-    FACTORED,
     FLOW_TOLERANCE,
-    ITERATIONS,
     LEAK,
-    MARKED,
     PINNED,
     REMOVED,
     SWEEP,
     VISITED,
-    VISITS,
     Model,
     State,
     Work,
@@ -61,7 +57,6 @@ def list_marked(work: Work) -> int:
             node -= 1
         else:
             node -= work.tree[node].size
-    work.counters[MARKED] = count
     return count
 
 
@@ -123,7 +118,6 @@ def _factor_column(model: Model, state: State, work: Work, node: int) -> None:
     for entry in range(here.first_entry, here.last_entry):
         entries[entry].lower *= inverse
         entries[entry].upper *= inverse
-    work.counters[FACTORED] += 1
 
 
 @inner
@@ -172,7 +166,6 @@ def _sweep(model: Model, state: State, work: Work, tolerance: float, switches: i
                 touch(work, link.end, result & TILTED != 0)
         node -= 1
     work.counters[VISITED] = visits
-    work.counters[VISITS] += visits
     return found
 
 
@@ -205,7 +198,6 @@ def converge(model: Model, state: State, work: Work, tolerance: float) -> bool:
     """True once mass, energy and every state check out."""
     found = OFF_LAW
     for iteration in range(_MOST_ITERATIONS):
-        work.counters[ITERATIONS] += 1
         eliminate(model, state, work)
         switches = len(model.links) if iteration < _FREE_ITERATIONS else int(not found & OFF_LAW)
         found = _sweep(model, state, work, tolerance, switches)

@@ -91,4 +91,4 @@ class Work(NamedTuple):
     counters: np.ndarray
 
 
-SWEEP, MARKED, VISITED, ITERATIONS, VISITS, FACTORED = range(6)  # in `Work.counters`
+SWEEP, VISITED = range(2)  # in `Work.counters`
