@@ -117,6 +117,11 @@ class Builder:
         """Points given in the model's coordinates, if there are any."""
         return [Marks(title, xy * plane_scale(self.study.network), labels)] if len(labels) else []
 
+    def valves_to_close(self, rows: pd.DataFrame) -> list[Marks]:
+        closing = self.spread(rows, "valve", np.ones(len(rows))) == 1
+        labels = np.array(self.drawing.valve_ids, object)[closing].tolist()
+        return [Marks("Valve to close", self.drawing.valve_xy[closing], labels)] if labels else []
+
     def demand(self) -> Figure:
         summary = self.result.summary
         if not self.study.network.has_hydraulics:

@@ -3,7 +3,7 @@ import pandas as pd
 
 from pipewarden.errors import count, some
 from pipewarden.planning.rota import Ration
-from pipewarden.reports.page import Figure, Layer, LineChart, Marks, Page, Series
+from pipewarden.reports.page import Figure, Layer, LineChart, Page, Series
 from pipewarden.reports.pages.parts import Builder
 from pipewarden.risk.shutoff import LOW
 
@@ -39,8 +39,6 @@ def page(result: Ration) -> Page:
         layers.append(Layer("Turns at low pressure", "node", build.spread(times, "node", times["size"].to_numpy())))
     valves = result.valves.astype({"turn": str}).groupby(["valve", "link", "node"], as_index=False, sort=False)
     valves = valves.agg(turns=("turn", ", ".join))
-    closing = build.spread(valves, "valve", np.ones(len(valves))) == 1
-    labels = np.array(build.drawing.valve_ids, object)[closing].tolist()
 
     turns = rota["turn"].to_numpy(float)
     wanted = rota.assign(wanted_lps=summary["target_cut"] * summary["demand_lps"])
@@ -60,7 +58,7 @@ def page(result: Ration) -> Page:
     return build.page(
         f"Rationing in {count(len(rota), 'turn')}",
         figures,
-        [Marks("Valve to close", build.drawing.valve_xy[closing], labels)] if labels else [],
+        build.valves_to_close(valves),
         layers=layers,
         charts=[
             LineChart("The cut in each turn", series, "Turn", build.heading("cut_lps"), markers=True),

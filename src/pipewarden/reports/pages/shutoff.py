@@ -2,7 +2,7 @@ import numpy as np
 
 from pipewarden.errors import count, some
 from pipewarden.network.units import clock, readable
-from pipewarden.reports.page import Figure, Marks, Page
+from pipewarden.reports.page import Figure, Page
 from pipewarden.reports.pages.parts import Builder
 from pipewarden.risk.shutoff import CUT_OFF, LOW, NEIGHBOUR, PARTLY, SHUT, Shutoff
 
@@ -30,8 +30,6 @@ def page(result: Shutoff) -> Page:
         note += "" if np.isnan(first) else f", first shortage after {clock(first * 3600)} h"
         figures.append(Figure("Water unserved", build.say(summary["unserved_m3"], "m3"), note))
 
-    closing = build.spread(result.valves, "valve", result.valves["close"].to_numpy(float)) == 1
-    labels = np.array(build.drawing.valve_ids, object)[closing].tolist()
     low = customers[customers["effect"] == LOW]
     layers = [
         build.classes(
@@ -49,7 +47,7 @@ def page(result: Shutoff) -> Page:
     return build.page(
         f"Shut-off of {some(summary['pipes'] or summary['shut_segments'], 4)}",
         figures,
-        [Marks("Valve to close", build.drawing.valve_xy[closing], labels)] if labels else [],
+        build.valves_to_close(result.valves[result.valves["close"].to_numpy(bool)]),
         layers=layers,
         tables=[
             build.table("Valves", result.valves, "valve close role link node segment beyond", "valve"),
