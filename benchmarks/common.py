@@ -62,7 +62,7 @@ def epanet_loop(name: str, sample: int | None = 300) -> dict[str, float]:
     import pipewarden
     from pipewarden.hydraulics.supply import cuts_of
     from pipewarden.ragged import Ragged
-    from pipewarden.risk.study import Study
+    from pipewarden.study.study import Study
 
     model, _, valves = model_and_valves(name)
     study = Study(pipewarden.load(model, valves=valves), pipewarden.Conditions(at="0:00"), None)

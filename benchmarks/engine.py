@@ -13,7 +13,7 @@ import wntr
 from common import epanet_loop, machine, model_and_valves, run_command
 
 import pipewarden
-from pipewarden.risk.study import Study
+from pipewarden.study.study import Study
 
 
 def solving_seconds(model: str, valves: str) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from common import machine, model_and_valves, run_command
 
-from pipewarden.readers.inp_text import split_sections
+from pipewarden.readers.inp.text import split_sections
 from pipewarden.readers.text import Reading
 
 # The fields of each section that hold the ID of a node or a link.

@@ -15,11 +15,11 @@ import pyomo.environ as pyomo
 from common import NETWORKS, machine
 
 import pipewarden
+from pipewarden.analyses.sensors.covers import fewest, least_worst
+from pipewarden.analyses.sensors.impacts import Travel
+from pipewarden.analyses.sensors.medians import least_total
+from pipewarden.analyses.sensors.timing import Deadline
 from pipewarden.hydraulics.day import run_day
-from pipewarden.planning.covers import fewest, least_worst
-from pipewarden.planning.impacts import Travel
-from pipewarden.planning.medians import least_total
-from pipewarden.planning.timing import Deadline
 
 NONE = np.zeros(0, np.int64)
 

@@ -11,8 +11,8 @@ import numpy as np
 from common import epanet_loop, machine, model_and_valves, run_command
 
 import pipewarden
-from pipewarden.risk.study import Study
-from pipewarden.risk.valves import vcci
+from pipewarden.analyses.valves.method import vcci
+from pipewarden.study.study import Study
 from pipewarden.topology.failure_paths import Barriers
 
 

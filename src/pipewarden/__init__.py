@@ -14,18 +14,7 @@ _HOMES = {
     "network.system": ["System"],
     "readers.load": ["load"],
     "demo": ["load_demo"],
-    "risk.study": ["Result"],
-    "risk.check": ["check"],
-    "risk.segments": ["segments"],
-    "risk.shutoff": ["shutoff"],
-    "risk.criticality": ["criticality"],
-    "risk.valves": ["valves"],
-    "risk.reliability": ["reliability"],
-    "risk.tolerance": ["tolerance"],
-    "calls.investment": ["add_valves", "fund", "replace"],
-    "calls.siting": ["sensors"],
-    "planning.ration": ["ration"],
-    "calls.earthquake": ["quake"],
+    "study.result": ["Result"],
     "reports.write": ["write"],
 }
 __all__ = [
@@ -56,31 +45,33 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from pipewarden.calls.earthquake import quake
-    from pipewarden.calls.investment import add_valves, fund, replace
-    from pipewarden.calls.siting import sensors
+    from pipewarden.analyses.add_valves.method import add_valves
+    from pipewarden.analyses.check.method import check
+    from pipewarden.analyses.criticality.method import criticality
+    from pipewarden.analyses.fund.method import fund
+    from pipewarden.analyses.quake.method import quake
+    from pipewarden.analyses.ration.method import ration
+    from pipewarden.analyses.reliability.method import reliability
+    from pipewarden.analyses.replace.method import replace
+    from pipewarden.analyses.segments.method import segments
+    from pipewarden.analyses.sensors.method import sensors
+    from pipewarden.analyses.shutoff.method import shutoff
+    from pipewarden.analyses.tolerance.method import tolerance
+    from pipewarden.analyses.valves.method import valves
     from pipewarden.demo import load_demo
     from pipewarden.errors import InputError, OutputError, PipewardenError, SolverError
     from pipewarden.network.system import System
     from pipewarden.options import Compute, Conditions
-    from pipewarden.planning.ration import ration
     from pipewarden.readers.load import load
     from pipewarden.reports.write import write
-    from pipewarden.risk.check import check
-    from pipewarden.risk.criticality import criticality
-    from pipewarden.risk.reliability import reliability
-    from pipewarden.risk.segments import segments
-    from pipewarden.risk.shutoff import shutoff
-    from pipewarden.risk.study import Result
-    from pipewarden.risk.tolerance import tolerance
-    from pipewarden.risk.valves import valves
+    from pipewarden.study.result import Result
 else:
 
     def __getattr__(name: str) -> Any:
-        for module, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(f"pipewarden.{module}"), name)
-        raise AttributeError(f"module 'pipewarden' has no attribute {name!r}")
+        if name not in __all__:
+            raise AttributeError(f"module 'pipewarden' has no attribute {name!r}")
+        home = next((module for module, names in _HOMES.items() if name in names), f"analyses.{name}.method")
+        return getattr(import_module(f"pipewarden.{home}"), name)
 
     def __dir__() -> list[str]:
         return __all__

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, SupportsFloat
 
 SHOWN = 10
-Severity = Literal["error", "warning", "note"]
+Severity = Literal["error", "urgent", "warning", "note"]  # urgent: a warning that a crew must act on
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class Finding:
     file: str = ""
     line: int | None = None
     severity: Severity = "warning"
+    kind: str = ""  # what a warning is about, for programs: the wording may change
 
     def __str__(self) -> str:
         place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else ""]))

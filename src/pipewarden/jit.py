@@ -19,6 +19,5 @@ def kernel(function: F, **options: bool) -> F:
 
 def inner(function: F) -> F:
     """A function that only kernels call. It cannot allocate, and so spends nothing on counting references."""
-    # Each literal argument would compile the function once more, so callers pass True as `node >= 0` and the like.
     options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(error_model="numpy", **options)(function))

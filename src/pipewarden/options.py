@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pipewarden.errors import InputError
+from pipewarden.wording import option
 
 LONGEST_S = 366 * 86400
 
@@ -90,7 +91,7 @@ class Compute:
             raise InputError(f"There is no engine {self.engine!r}.", "Choose auto or epanet.")
         for name, least in (("jobs", 1), ("verify", 0), ("seed", 0)):
             if (value := getattr(self, name)) is not None and value < least:
-                raise InputError(f"--{name} is {value}.", f"Give {least} or more.")
+                raise InputError(f"{option(name)} is {value}.", f"Give {least} or more.")
 
     @property
     def threads(self) -> int:

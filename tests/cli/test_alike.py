@@ -11,9 +11,9 @@ from layers import block, write_layers
 from made_up import VILLAGE, VILLAGE_VALVES, write
 
 import pipewarden as pw
-from pipewarden.cli.options import metres
+from pipewarden.analyses.shared_options import metres
 from pipewarden.demo import GAS
-from pipewarden.reports.pages import page_of
+from pipewarden.reports.builder import page_of
 
 COSTS = "diameter_mm,cost_per_m,repair_cost\n1000,100,2000\n"
 NEED_HYDRAULICS = {
@@ -98,7 +98,7 @@ def test_notebooks_show_users_text_as_text(tmp_path):
 
 @pytest.mark.parametrize(("text", "expected"), [("20", 20), ("2e1 m", 20), ("100FT", 30.48), (".5m", 0.5)])
 def test_amounts_with_units(text, expected):
-    assert metres(text, "--required-pressure") == pytest.approx(expected)
+    assert metres(text, "required_pressure_m") == pytest.approx(expected)
 
 
 def test_rates_by_length_are_shown_per_mile_for_a_model_in_feet(tmp_path):

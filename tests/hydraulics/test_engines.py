@@ -7,7 +7,7 @@ from made_up import SHARED, needs_shared, random_model, write
 
 import pipewarden as pw
 from pipewarden.hydraulics.problem import Answered
-from pipewarden.risk.study import Study
+from pipewarden.study.study import Study
 
 SEGMENTS = {
     "Net3": 49,

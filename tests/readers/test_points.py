@@ -53,7 +53,7 @@ def test_a_layer_in_another_coordinate_system(tmp_path):
     )
     to_degrees = pyproj.Transformer.from_crs("EPSG:3826", "EPSG:4326", always_xy=True)
     valves = layer(tmp_path / "v.geojson", {"V": to_degrees.transform(178425, 2548000)})
-    with pytest.raises(pw.InputError, match=r"None of the valves lies on the network.*--crs"):
+    with pytest.raises(pw.InputError, match=r"None of the valves lies on the network.*`crs`"):
         pw.load(model, valves=valves)
     assert pw.load(model, valves=valves, crs="EPSG:3826").valves.position[0] == pytest.approx(0.25, abs=1e-4)
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from unittest.mock import Mock
 
 import pyproj
 import pytest
@@ -10,6 +11,8 @@ from serving import ok, start_job, upload, wait_for_job
 
 import pipewarden as pw
 from pipewarden.demo import GAS
+from pipewarden.server import stored
+from pipewarden.study import study
 
 
 def plan(client, network, *pipes, **more):
@@ -175,3 +178,16 @@ def test_backgrounds_and_tiles_line_up_with_a_gis_network(client):
     ok(client.post(f"{url}/backgrounds", files={"layer": ("blocks.geojson", (GAS / "hazard.geojson").read_bytes())}))
     far = client.post(f"{url}/backgrounds", files={"layer": ("far.geojson", point.replace(str(lon_lat[1]), "1.5"))})
     assert "does not overlap" in far.json()["detail"]
+
+
+def test_an_upload_is_read_and_run_once_for_its_check_its_map_and_its_plans(client, add_village, monkeypatch):
+    spies = [Mock(wraps=stored.load), Mock(wraps=study.take_snapshot)]
+    monkeypatch.setattr(stored, "load", spies[0])
+    monkeypatch.setattr(study, "take_snapshot", spies[1])
+    url = add_village(client)["url"]
+    ok(client.get(f"{url}/map"))
+    ok(client.post(f"{url}/shutoff", json={"pipes": ["P2"]}))
+    assert [spy.call_count for spy in spies] == [1, 1]
+    ok(client.put(f"{url}/valve-states", json={"valve": "V5", "closed": True, "operable": True}))
+    assert ok(client.post(f"{url}/shutoff", json={"pipes": ["P2"]}))["summary"]["undamaged_supply_lps"] == 1 + 2 + 4
+    assert [spy.call_count for spy in spies] == [1, 2]

@@ -9,11 +9,15 @@ from typing import Annotated
 import typer
 
 from pipewarden import __version__
-from pipewarden.cli import earthquake, investment, isolation, operations, reliability, serving, terminal
-from pipewarden.cli.options import with_groups
+from pipewarden.analyses import declared
+from pipewarden.analyses.declaration import IDS
+from pipewarden.cli import serving, starting, terminal
+from pipewarden.cli.commands import command_of
 from pipewarden.errors import PipewardenError
+from pipewarden.wording import flag, naming_flags
 
-_LISTS = ("--pipe", "--segment", "--failed-valve", "--must", "--never", "--explain")
+_ANALYSES = [analysis for analysis in declared().values() if "what-if" not in analysis.needs]
+_LISTS = {flag(option.argument) for analysis in _ANALYSES for option in analysis.options if option.metavar == IDS}
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -21,9 +25,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _group in (isolation, reliability, investment, operations, earthquake, serving):
-    for _command in _group.COMMANDS:
-        app.command()(with_groups(_command))
+for _command in (starting.demo, *map(command_of, _ANALYSES), starting.coefficients, serving.serve, serving.user):
+    app.command()(_command)
 
 
 def _version(asked: bool) -> None:
@@ -74,7 +77,8 @@ def run(arguments: list[str]) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console in a local code page cannot show every ID
     try:
-        app(_spread_lists(arguments), prog_name="pipewarden")
+        with naming_flags():
+            app(_spread_lists(arguments), prog_name="pipewarden")
     except PipewardenError as error:
         terminal.say(f"Error: {error}", "red", stderr=True)
         sys.exit(2)

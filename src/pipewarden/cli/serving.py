@@ -3,17 +3,22 @@
 import os
 import re
 import socket
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from pipewarden.cli import terminal
-from pipewarden.cli.options import option
 from pipewarden.errors import InputError
 
 if TYPE_CHECKING:
     from pipewarden.server.settings import Settings
+
+
+def option(text: str, metavar: str | None = None, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, **more)
+
 
 Data = Annotated[
     Path | None,
@@ -37,17 +42,11 @@ Database = Annotated[
 
 
 def settings_of(data: Path | None, database: str | None, **more: Any) -> "Settings":
-    try:
-        import alembic  # noqa: F401
-        import fastapi  # noqa: F401
-    except ImportError:
-        raise InputError(
-            "The web application is not installed.", "Install pipewarden with its extra 'server'."
-        ) from None
-    from pipewarden.cli.catalogue import analyses
+    if not (find_spec("alembic") and find_spec("fastapi")):
+        raise InputError("The web application is not installed.", "Install pipewarden with its extra 'server'.")
     from pipewarden.server.settings import Settings
 
-    return Settings(data or Path.home() / ".pipewarden", analyses(), "pipewarden.cli.job", database, **more)
+    return Settings(data or Path.home() / ".pipewarden", database, **more)
 
 
 def serve(
@@ -114,6 +113,3 @@ def user(
         )
         accounts.put(name, role, password)
     terminal.say("\n".join(f"{known.name}: {known.role}" for known in accounts.everyone()) or "There are no users.")
-
-
-COMMANDS = [serve, user]

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -16,7 +15,6 @@ from pipewarden.network.units import readable
 if TYPE_CHECKING:
     from pipewarden.reports import page
 
-ROWS = 10
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -51,7 +49,7 @@ def _cell(value: object) -> Text:
     return Text(readable(value) if isinstance(value, int | float) else _CONTROL.sub(" ", str(value)))
 
 
-def show_table(table: "page.Table", limit: int | None = ROWS) -> None:
+def show_table(table: "page.Table", limit: int | None) -> None:
     """As many of the leading columns as fit."""
     console, rows = Console(), table.rows.head(limit) if limit else table.rows
     if rows.empty:
@@ -63,10 +61,7 @@ def show_table(table: "page.Table", limit: int | None = ROWS) -> None:
         if (room := room - width - 3) < -3 and columns:
             break
         grid.add_column(
-            Text(name),
-            justify="right" if rows[name].dtype.kind in "if" else "left",
-            width=width,
-            overflow="fold",
+            Text(name), justify="right" if rows[name].dtype.kind in "if" else "left", width=width, overflow="fold"
         )
         columns.append(cells)
     for row in zip(*columns, strict=True):
@@ -76,13 +71,7 @@ def show_table(table: "page.Table", limit: int | None = ROWS) -> None:
     console.print(grid)
 
 
-def show_heading(shown: "page.Page") -> None:
-    say(shown.title, "bold")
-    for figure in shown.figures:
-        say(f"  {figure.label}: {figure.value}{f' ({figure.note})' if figure.note else ''}")
-
-
-def show_remarks(label: str, remarks: Sequence[str], style: str, limit: int | None = ROWS) -> None:
+def show_remarks(label: str, remarks: Sequence[str], style: str, limit: int | None) -> None:
     if remarks:
         say(f"\n{label}", f"bold {style}")
     for remark in remarks[:limit]:
@@ -91,15 +80,12 @@ def show_remarks(label: str, remarks: Sequence[str], style: str, limit: int | No
         say(f"  ... and {len(remarks) - limit:,} more in the report.", style)
 
 
-def show_page(shown: "page.Page", rows: Sequence[int | None] = (ROWS,), warnings: int | None = ROWS) -> None:
-    """`rows` says how many to show of each leading table: None for all, and 0 to pass it over."""
-    show_heading(shown)
-    for table, limit in zip(shown.tables, rows, strict=False):
+def show_page(shown: "page.Page", assumptions_title: str) -> None:
+    say(shown.title, "bold")
+    for figure in shown.figures:
+        say(f"  {figure.label}: {figure.value}{f' ({figure.note})' if figure.note else ''}")
+    for table, limit in zip(shown.tables, shown.terminal_rows, strict=False):
         if limit != 0:
             show_table(table, limit)
-    show_remarks("Assumptions", shown.assumptions, "dim", None)
-    show_remarks("Warnings", shown.warnings, "yellow", warnings)
-
-
-def showing(*rows: int | None, warnings: int | None = ROWS) -> "Callable[[page.Page], None]":
-    return partial(show_page, rows=rows, warnings=warnings)
+    show_remarks(assumptions_title, shown.assumptions, "dim", None)
+    show_remarks("Warnings", shown.warnings, "yellow", shown.terminal_warnings)

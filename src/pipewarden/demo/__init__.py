@@ -30,12 +30,10 @@ def load_demo(*, gas: bool = False) -> System:
         gas: Its gas network instead, from GIS layers and with an earthquake for `quake`.
     """
     if gas:
-        from pipewarden.readers.hazard import with_hazard
+        from pipewarden.readers.gis.hazard import with_hazard
 
         system = with_hazard(load(GAS), str(HAZARD))
     else:
         files: dict[str, Any] = dict(FILES["water"][1])
         system = load(**files)
-    findings = tuple(replace(finding, file=Path(finding.file).name) for finding in system.findings)
-    names = {role: Path(path).name for role, path in system.inputs.items()}
-    return replace(system, network=replace(system.network, name="Alderbrook"), inputs=names, findings=findings)
+    return replace(system, network=replace(system.network, name="Alderbrook"))._without_folders()

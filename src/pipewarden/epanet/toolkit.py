@@ -1,7 +1,6 @@
 """The only file that touches the EPANET library. Nodes and links count from 0 here, in the model's units.
 
-The library comes from the `epyt` wheel, which carries it for Windows, macOS and Linux; `epyt` itself is
-never imported. Calls release the interpreter lock, so separate projects solve in parallel on threads.
+Calls release the interpreter lock, so separate projects solve in parallel on threads.
 """
 
 import ctypes
@@ -12,19 +11,17 @@ import threading
 import weakref
 from collections.abc import Iterator
 from ctypes import byref, c_double, c_int, c_long, c_void_p
-from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pipewarden.epanet.codes import Count, Link, Node, Option, Statistic, Time
+from pipewarden.epanet.library import library, plain_numbers
 from pipewarden.errors import SolverError
 from pipewarden.ragged import Index
 
 _OPENING = threading.Lock()  # the parser keeps state in strtok
-_FILES = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
 FIRST_ERROR = 101  # lower codes are warnings
 
 
@@ -34,22 +31,6 @@ class ToolkitError(SolverError):
         library().EN_geterror(code, text, 255)
         super().__init__(f"EPANET: {text.value.decode('ascii', 'replace')}")
         self.report = report
-
-
-@cache
-def library() -> ctypes.CDLL:
-    path = os.environ.get("PIPEWARDEN_EPANET")
-    if not path:
-        spec = find_spec("epyt")
-        folder = Path(spec.origin).parent if spec and spec.origin else Path("epyt")
-        path = str(folder / "libraries" / _FILES.get(sys.platform, "glnx/libepanet2.so"))
-    try:
-        return ctypes.CDLL(path)
-    except OSError as error:
-        raise SolverError(
-            f"The EPANET library does not load on this machine ({error}). "
-            "Build EPANET 2.3 and name its shared library in the variable PIPEWARDEN_EPANET."
-        ) from error
 
 
 def _c_path(path: Path) -> bytes:
@@ -79,8 +60,9 @@ class Project:
         self._folder = Path(folder.name)
         model = self._folder / "model.inp"
         model.write_bytes(text)
-        with _OPENING:
-            self._lib.EN_createproject(byref(self._handle))
+        with _OPENING, plain_numbers():
+            with plain_numbers():  # again, since this call is what changes the locale
+                self._lib.EN_createproject(byref(self._handle))
             self.close = weakref.finalize(self, _release, self._handle, folder)
             code = self._lib.EN_open(self._handle, _c_path(model), _c_path(self._folder / "log.txt"), b"")
         self._check_with_report(code)

@@ -1,49 +1,17 @@
 """Spreading outages over threads or a cluster, with progress that survives an interruption."""
 
 import hashlib
-import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing, contextmanager
-from typing import Any, Generic, Protocol, TypeVar
+from contextlib import closing
 
 import numpy as np
 
 from pipewarden.hydraulics.checkpoint import Checkpoint, Columns
+from pipewarden.hydraulics.cluster import on_cluster
+from pipewarden.hydraulics.job import Job
 from pipewarden.options import Compute
 from pipewarden.ragged import Ragged
-
-T = TypeVar("T")
-
-
-class Job(Protocol):
-    """Turns outages into columns of results. It can be pickled, and run on several threads at once."""
-
-    @property
-    def fingerprint(self) -> str:
-        """Equal only for jobs that give equal results."""
-
-    def run(self, outages: Ragged) -> Columns: ...
-
-
-class Pool(Generic[T]):
-    """Lends each thread an engine of its own, made on first need. Pickling leaves the engines behind."""
-
-    def __init__(self, make: Callable[[], T]) -> None:
-        self._make, self._lock = make, threading.Lock()
-        self._idle: list[T] = []
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Pool, (self._make,)
-
-    @contextmanager
-    def borrow(self) -> Iterator[T]:
-        with self._lock:
-            engine = self._idle.pop() if self._idle else None
-        if engine is None:
-            engine = self._make()
-        yield engine
-        self._idle.append(engine)  # not after an exception, which may have left it half-way
 
 
 def run_batches(job: Job, outages: Ragged, compute: Compute, label: str, size: int) -> list[Columns]:
@@ -57,8 +25,6 @@ def run_batches(job: Job, outages: Ragged, compute: Compute, label: str, size: i
         compute.report(label, done, len(outages))
         waiting = {number: batch for number, batch in enumerate(batches) if number not in results}
         if compute.scheduler and waiting:
-            from pipewarden.hydraulics.cluster import on_cluster
-
             finished = on_cluster(job, waiting, compute.scheduler)
         else:
             finished = _on_threads(job, waiting, compute.threads)

@@ -5,31 +5,29 @@ import time
 import uuid
 import zlib
 from collections.abc import Generator
-from typing import TYPE_CHECKING
 
 from pipewarden.errors import InputError, SolverError
 from pipewarden.hydraulics.checkpoint import Columns
+from pipewarden.hydraulics.job import Job
 from pipewarden.ragged import Ragged
-
-if TYPE_CHECKING:
-    from pipewarden.hydraulics.batches import Job
+from pipewarden.wording import option
 
 _CONNECT_S = 10
 _WITHOUT_WORKERS_S = 60
 
 
-def _unpack(packed: bytes, expected: str) -> "Job":
+def _unpack(packed: bytes, expected: str) -> Job:
     job = pickle.loads(zlib.decompress(packed))
     if job.fingerprint != expected:
         raise SolverError("A worker has another version of pipewarden. Install the same one everywhere.")
     return job
 
 
-def _run(job: "Job", batch: Ragged) -> Columns:
+def _run(job: Job, batch: Ragged) -> Columns:
     return job.run(batch)
 
 
-def on_cluster(job: "Job", batches: dict[int, Ragged], address: str) -> Generator[tuple[int, Columns], None, None]:
+def on_cluster(job: Job, batches: dict[int, Ragged], address: str) -> Generator[tuple[int, Columns], None, None]:
     """The job is one task that all batches depend on, so each worker fetches it once and keeps its engines.
 
     Unlike scattered data, such a task is made again if the worker that held it dies.
@@ -37,7 +35,7 @@ def on_cluster(job: "Job", batches: dict[int, Ragged], address: str) -> Generato
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask.", "Install pipewarden with its extra 'cluster'.") from None
+        raise InputError(f"{option('scheduler')} needs Dask.", "Install pipewarden with its extra 'cluster'.") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

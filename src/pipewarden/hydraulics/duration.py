@@ -7,8 +7,9 @@ import numpy as np
 
 from pipewarden.epanet.codes import Node, Time
 from pipewarden.errors import SolverError
-from pipewarden.hydraulics.batches import Pool, joined, run_batches
+from pipewarden.hydraulics.batches import joined, run_batches
 from pipewarden.hydraulics.checkpoint import Columns, fingerprint
+from pipewarden.hydraulics.job import Pool
 from pipewarden.hydraulics.problem import Answered, Delivery, Problem, Snapshot
 from pipewarden.hydraulics.simulation import Simulation
 from pipewarden.hydraulics.supply import SHORT_SHARE, cuts_of, distinct_outages
@@ -18,6 +19,7 @@ from pipewarden.options import Compute
 from pipewarden.ragged import Ragged
 from pipewarden.topology.isolation import FlowGraph, Passage
 from pipewarden.topology.segments import Segmentation
+from pipewarden.wording import option
 
 _STEPS_PER_HOUR = 600  # beyond this, tanks or controls are chattering and the run is given up
 _NOTHING = np.zeros(0, np.int64)
@@ -99,9 +101,7 @@ def _ever_open(snapshot: Snapshot) -> Passage:
     network, now = snapshot.network, snapshot.passage
     may_open = network.hydraulics.controlled & ~snapshot.valved_shut
     return Passage(
-        now.forward | may_open,
-        now.backward | (may_open & (network.link_kind != LinkKind.PUMP)),
-        network.is_store,
+        now.forward | may_open, now.backward | (may_open & (network.link_kind != LinkKind.PUMP)), network.is_store
     )
 
 
@@ -156,7 +156,7 @@ def evaluate_lasting(
     if undamaged is None:
         raise SolverError(
             f"The undamaged model {snapshot.network.name} does not converge throughout {clock(snapshot.time_s)} to "
-            f"{clock(snapshot.time_s + duration_s)}. Try another --at or a shorter --duration."
+            f"{clock(snapshot.time_s + duration_s)}. Try another {option('at')} or a shorter {option('duration')}."
         )
     distinct, position = distinct_outages(outages)
     job = _Job(graph, problem, duration_s, customers, undamaged, runners)

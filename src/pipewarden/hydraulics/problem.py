@@ -40,6 +40,9 @@ class Snapshot(Frozen):
     valved_shut: np.ndarray  # links stopped by normally closed isolation valves
     unbalanced_steps: int = 0
 
+    def is_of(self, network: Network, valved_shut: np.ndarray, time_s: int) -> bool:
+        return self.network is network and self.time_s == time_s and np.array_equal(self.valved_shut, valved_shut)
+
     @cached_property
     def wanted_lps(self) -> np.ndarray:
         return np.maximum(self.demand_lps, 0)
@@ -68,11 +71,7 @@ class Snapshot(Frozen):
         one_way = np.isin(kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP))
         one_way |= np.isin(kind, (LinkKind.PRV, LinkKind.PSV)) & (self.mode == Mode.REGULATING)
         usable = self.mode != Mode.CLOSED
-        return Passage(
-            forward=usable,
-            backward=usable & ~one_way,
-            source=network.is_store & ~self.empty,
-        )
+        return Passage(forward=usable, backward=usable & ~one_way, source=network.is_store & ~self.empty)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,10 +22,14 @@ class EpanetEngine:
             accuracy = ATTEMPTS[self._simulation.last_attempt].accuracy
             self._first_attempt = [attempt.accuracy for attempt in ATTEMPTS].index(accuracy)
 
-    def _ready(self) -> Simulation:
+    def open(self) -> Simulation:
+        """For other methods to override: the project, before the snapshot's state is put into it."""
+        return Simulation(self.problem.snapshot.network, self.problem.delivery)
+
+    def ready(self) -> Simulation:
         if self._simulation is None or self._simulation.altered:
             snapshot = self.problem.snapshot
-            self._simulation = Simulation(snapshot.network, self.problem.delivery)
+            self._simulation = self.open()
             self._simulation.begin_from(snapshot)
             self._simulation.freeze()
             self._simulation.shut_for_good(self.problem.unfed, snapshot.valved_shut)
@@ -33,7 +37,7 @@ class EpanetEngine:
         return self._simulation
 
     def solve_one(self, dead: np.ndarray, closed: np.ndarray) -> tuple[Answered, np.ndarray]:
-        simulation, snapshot = self._ready(), self.problem.snapshot
+        simulation, snapshot = self.ready(), self.problem.snapshot
         simulation.shut(dead, closed)
         restart = partial(simulation.restart, snapshot.time_s)
         restart()

@@ -168,15 +168,15 @@ class Simulation:
         if not self._solver_open:
             self.project.open_solver()
             self._solver_open = True
-        self._scale[:] = 1
-        self._write_demands()
+        self.scale_demands(1.0)
         self.project.restart()
         self.project.set_time(Time.NOW, time_s)
         for link in self._closed:
             self.project.set_link(link, Link.STATUS, 0)
 
-    def _write_demands(self) -> None:
-        demands = self.network.hydraulics.demands
+    def scale_demands(self, scale: np.ndarray | float) -> None:
+        """Each live node asks for this multiple of its demand, until the next restart."""
+        demands, self._scale[:] = self.network.hydraulics.demands, scale
         wanted = self._base * np.where(self._dead, 0, self._scale)[demands.node]
         rows = np.flatnonzero(wanted != self._written)
         self.project.set_demands(demands.node[rows], demands.category[rows], wanted[rows])
@@ -199,16 +199,10 @@ class Simulation:
         for number, attempt in enumerate(ATTEMPTS[self.first_attempt :], self.first_attempt):
             if number > self.first_attempt:
                 again()
-            options = (
-                Option.ACCURACY,
-                Option.TRIALS,
-                Option.CHECK_FREQUENCY,
-                Option.MAX_CHECK,
-                Option.DAMP_LIMIT,
-            )
+            options = (Option.ACCURACY, Option.TRIALS, Option.CHECK_FREQUENCY, Option.MAX_CHECK, Option.DAMP_LIMIT)
             for option, value in zip(options, vars(attempt).values(), strict=True):
                 self.project.set_option(option, value)
-            if (head := self._settle(wanted_lps)) is not None and self._plausible(head):
+            if (head := self._settle(wanted_lps)) is not None and self.plausible(head):
                 self.last_attempt = number
                 delivered = self.project.node_values(Node.DEMAND_FLOW) * self.network.units.flow_lps
                 short = ~self._dead & (head - self.network.elevation_m < self.delivery.required_m)
@@ -235,8 +229,7 @@ class Simulation:
             scale = np.where((wanted_lps > 0) & ~self._dead, self.delivery.share(pressure) / common, 1)
             if np.sum(np.abs(scale - self._scale) * common * wanted_lps) <= 2e-6 * wanted_lps.sum():
                 return head
-            self._scale = scale
-            self._write_demands()
+            self.scale_demands(scale)
         return None
 
     def _backward_pumps(self) -> list[int]:
@@ -259,7 +252,7 @@ class Simulation:
                 return False
         return True
 
-    def _plausible(self, head: np.ndarray) -> bool:
+    def plausible(self, head: np.ndarray) -> bool:
         """EPANET can converge on water forced through closed links, back through pumps, or past valves."""
         network, project = self.network, self.project
         if not np.abs(head[~self._dead]).max(initial=0) < _ABSURD_HEAD_M:

@@ -11,6 +11,7 @@ from pipewarden.hydraulics.simulation import Simulation
 from pipewarden.network.model import LinkKind, Network, NodeKind
 from pipewarden.network.units import clock
 from pipewarden.options import LONGEST_S, Compute
+from pipewarden.wording import option
 
 DAY_S = 86400
 _MOST_STEPS = 600_000  # a year in minutes
@@ -45,13 +46,15 @@ def take_snapshot(network: Network, valved_shut: np.ndarray, time_s: int, comput
         for step in count():
             if max(step, steps_ahead) > _MOST_STEPS:
                 message = f"Running {network.name} to {clock(time_s)} takes over {_MOST_STEPS:,} time steps."
-                raise InputError(message, "Lengthen the steps under [TIMES], or choose an earlier time with --at.")
+                raise InputError(
+                    message, f"Lengthen the steps under [TIMES], or choose an earlier time with {option('at')}."
+                )
             if compute:
                 compute.report(f"Running the model to {clock(time_s)}", now, time_s)
             if not (project.solve() and np.isfinite(project.statistic(Statistic.RELATIVE_ERROR))):
                 raise SolverError(
                     f"EPANET cannot solve the undamaged model {network.name} at {clock(now)}. "
-                    "Run it in EPANET to find the cause, or choose an earlier time with --at."
+                    f"Run it in EPANET to find the cause, or choose an earlier time with {option('at')}."
                 )
             unbalanced += project.statistic(Statistic.RELATIVE_ERROR) > project.option(Option.ACCURACY)
             if now >= time_s:

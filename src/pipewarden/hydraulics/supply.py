@@ -1,6 +1,7 @@
 """What is still supplied: the one call through which every analysis reaches an engine."""
 
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,14 +11,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipewarden.errors import SolverError
-from pipewarden.hydraulics.batches import Pool, joined, run_batches
+from pipewarden.hydraulics.batches import joined, run_batches
 from pipewarden.hydraulics.checkpoint import Columns, fingerprint
+from pipewarden.hydraulics.job import Pool
 from pipewarden.hydraulics.problem import Answered, Answers, Cuts, Delivery, Engine, Problem, Snapshot
 from pipewarden.hydraulics.reference import EpanetEngine
 from pipewarden.network.units import clock
 from pipewarden.options import Compute
 from pipewarden.ragged import Ragged, offsets
 from pipewarden.topology.isolation import FlowGraph
+from pipewarden.wording import option
 
 SHORT_SHARE = 1e-3  # a node that lacks less of its demand than this is not called short of pressure
 ENGINE_NAMES = np.array(["none", "native", "epanet", "epanet (loose)", "graph"], object)  # by `Answered`
@@ -116,7 +119,11 @@ class Supply:
         delivery: Delivery,
         customers: np.ndarray,
         compute: Compute,
+        method: Callable[[Problem], EpanetEngine] | None = None,
     ) -> None:
+        """`method` makes the engine that answers everything in place of the usual ones."""
+        if method:  # saved progress does not say which method made it, so none is kept or used
+            compute = replace(compute, engine="epanet", checkpoint=None)
         self.graph, self.compute = graph, compute
         self.problem = problem = Problem(snapshot, delivery, ~graph.node_fed)
         self.demand_lps = float(snapshot.wanted_lps.sum())
@@ -125,7 +132,7 @@ class Supply:
         self.differences_lps: list[float] = []  # from EPANET, for each outage verified
         self.why_not_native = ""
 
-        self._reference: Pool[EpanetEngine] = Pool(partial(EpanetEngine, problem))
+        self._reference: Pool[EpanetEngine] = Pool(partial(method or EpanetEngine, problem))
         with ThreadPoolExecutor(1) as beside:  # EPANET solves while our own engine loads
             undamaged = beside.submit(self._undamaged_by_epanet)
             native = self._native() if compute.engine == "auto" else None
@@ -137,11 +144,16 @@ class Supply:
                 self.why_not_native = "our own engine differs from it on the undamaged model"
             else:
                 engines, self.undamaged_missing_lps = (pool, *engines), missing
+        if not solved and method:
+            raise SolverError(
+                f"This method does not converge on the undamaged model {snapshot.network.name} at "
+                f"{clock(snapshot.time_s)}. Use {option('method', 'pda')}."
+            )
         if not solved and len(engines) == 1:
             raise SolverError(
                 f"The undamaged model {snapshot.network.name} does not converge at {clock(snapshot.time_s)} with "
                 "pressure-driven demand. Run 'pipewarden check', look for control valves that work against each "
-                "other, or try another --at."
+                f"other, or try another {option('at')}."
             )
         self.undamaged_lps = self.demand_lps - self.unfed_lps - float(self.undamaged_missing_lps.sum())
         self.always_short = self.undamaged_missing_lps > SHORT_SHARE * snapshot.wanted_lps

@@ -53,8 +53,7 @@ def _add_valve(system: System, valve: str, pipe: str, position: float) -> System
     if (taken := (valves.link == links[part]) & (valves.is_link | (valves.position == share))).any():
         raise InputError(f"Valve {valves.ids[taken][0]} is already in that place.", "Choose another.")
     new = Valves.on_links(np.array([valve], object), links[[part]], np.array([share]))
-    both = {name: np.concatenate([column, getattr(new, name)]) for name, column in vars(valves).items()}
-    return replace(system, valves=Valves(**both))
+    return replace(system, valves=valves.joined(new))
 
 
 def _longer(owner: Any, **values: object) -> Any:

@@ -1,7 +1,8 @@
 """A network together with what a utility knows about it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -117,6 +118,13 @@ class System:
         """For analyses that can do without any."""
         none = np.zeros(0, np.int64)
         return Valves.on_links(none.astype(object), none, none.astype(float)) if self.valves is None else self.valves
+
+    def _without_folders(self) -> "System":
+        """With each file known by its name alone."""
+        findings = tuple(replace(finding, file=PurePath(finding.file).name) for finding in self.findings)
+        return replace(
+            self, findings=findings, inputs={role: PurePath(path).name for role, path in self.inputs.items()}
+        )
 
     def __repr__(self) -> str:
         network = self.network

@@ -39,6 +39,9 @@ class Valves(Frozen):
     def take(self, rows: np.ndarray) -> "Valves":
         return Valves(**{name: column[rows] for name, column in vars(self).items()})
 
+    def joined(self, other: "Valves") -> "Valves":
+        return Valves(**{name: np.concatenate([column, vars(other)[name]]) for name, column in vars(self).items()})
+
     @property
     def is_link(self) -> np.ndarray:
         return (self.link >= 0) & np.isnan(self.position)

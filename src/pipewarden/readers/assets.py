@@ -9,11 +9,12 @@ import numpy as np
 from pipewarden.errors import InputError, some
 from pipewarden.network.model import Network
 from pipewarden.network.system import Assets
-from pipewarden.readers.ids import Lookup
-from pipewarden.readers.sheets import read_table
-from pipewarden.readers.table import Table, is_missing
+from pipewarden.readers.tables.ids import Lookup
+from pipewarden.readers.tables.sheets import read_table
+from pipewarden.readers.tables.table import Table, is_missing
+from pipewarden.readers.tables.years import years
 from pipewarden.readers.text import Reading
-from pipewarden.readers.years import years
+from pipewarden.wording import option
 
 HEADINGS = {
     "pipe": "pipe_id link link_id facilityid main_id asset_id id 管線編號 管线编号 編號 编号",
@@ -43,7 +44,11 @@ def renamed_materials(known: Assets, materials: Mapping[str, str], reading: Read
     meaning = {theirs.strip().casefold(): ours for theirs, ours in materials.items()}
     present = {name.casefold() for name in known.material}
     if absent := [name for name in materials if name.strip().casefold() not in present]:
-        reading.warn(f"--material names {some(absent)}, which no pipe is made of.", "Check the spelling.")
+        reading.warn(
+            "material_unused",
+            f"{option('materials')} names {some(absent)}, which no pipe is made of.",
+            "Check the spelling.",
+        )
     names = np.array([meaning.get(name.casefold(), name) for name in known.material], object)
     return replace(known, material=names)
 
@@ -53,7 +58,7 @@ def read_assets(path: Path, network: Network, reading: Reading) -> Assets:
     if len(table.columns) == 1:
         mend = f"Head a column with one of: {', '.join(list(HEADINGS)[1:])}."
         raise InputError("The table says nothing that we recognise about the pipes.", mend, file=table.file)
-    link = Lookup(network.pipe_ids, "pipe").column(table, "pipe", reading)
+    link = Lookup(network.pipe_ids, "pipe").column(table, "pipe")
     given = asset_columns(table)
     first: dict[int, int] = {}
     for row, number in enumerate(link.tolist()):
@@ -64,7 +69,7 @@ def read_assets(path: Path, network: Network, reading: Reading) -> Assets:
             said = f"Pipe {network.pipe_ids[number]} is also on line {table.lines[earlier]}"
             if any(str(column[row]) != str(column[earlier]) for column in given.values()):
                 table.fault(row, f"{said}, with other values.", "Keep one of the rows.")
-            reading.findings.append(table.finding(row, f"{said}.", "Delete one of the rows."))
+            table.warn("repeated_pipe", row, f"{said}.", "Delete one of the rows.")
     table.raise_faults()
     columns = {name: column.copy() for name, column in vars(Assets.unknown(len(network.pipe_ids))).items()}
     for name, values in given.items():

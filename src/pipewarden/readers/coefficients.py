@@ -1,18 +1,19 @@
 """The packaged coefficients, with a user's own laid over them."""
 
 import tomllib
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from pipewarden.errors import InputError, some
 from pipewarden.readers.text import Reading, decode, read_bytes
+from pipewarden.wording import option
 
 
 def default_text() -> str:
-    parts = sorted((files("pipewarden") / "coefficients").iterdir(), key=lambda part: part.name)
-    heading = "# The default coefficients. Copy any of them into a file and pass it with --coefficients.\n"
-    return "\n".join([heading, *(part.read_text("utf-8") for part in parts if part.name.endswith(".toml"))])
+    package = Path(__file__).parents[1]
+    parts = [package / "study" / "coefficients.toml", *sorted(package.glob("analyses/*/coefficients.toml"))]
+    heading = f"# The default coefficients. Copy any of them into a file and pass it with {option('coefficients')}.\n"
+    return "\n".join([heading, *(part.read_text("utf-8") for part in parts)])
 
 
 def read_coefficients(path: Path | None, reading: Reading) -> dict[str, Any]:

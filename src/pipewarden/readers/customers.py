@@ -8,13 +8,13 @@ from pipewarden.errors import count, some
 from pipewarden.network.model import Network
 from pipewarden.network.system import Customers
 from pipewarden.network.valves import Valves
-from pipewarden.readers.ids import Lookup
-from pipewarden.readers.sources import read_records
-from pipewarden.readers.table import Table
+from pipewarden.readers.records import read_records
+from pipewarden.readers.tables.ids import Lookup
+from pipewarden.readers.tables.table import Table
 from pipewarden.readers.text import Reading
 
 if TYPE_CHECKING:
-    from pipewarden.readers.snap import Snapper
+    from pipewarden.readers.gis.snap import Snapper
 
 HEADINGS = {
     "node": "node_id junction junction_id",
@@ -48,12 +48,12 @@ def read_customers(source: str, network: Network, valves: Valves | None, reading
     records = read_records(source, "customers", HEADINGS, ["node"], network, reading)
     table = records.table
     if records.xy is None or ("node" in table and all(table.text("node"))):
-        nodes = Lookup(network.node_ids, "node").column(table, "node", reading)
+        nodes = Lookup(network.node_ids, "node").column(table, "node")
         for row in np.flatnonzero((nodes == -1) | ((nodes >= 0) & network.is_store[nodes.clip(0)])):
             table.fault(row, "The row names no junction.", "Give the junction that serves these customers.")
         return customers_at(table, nodes, network.node_ids[nodes.clip(0)].tolist(), reading)
 
-    from pipewarden.readers.snap import Snapper
+    from pipewarden.readers.gis.snap import Snapper
 
     table.raise_faults()
     snapper = Snapper(network, table.file)
@@ -73,6 +73,7 @@ def placed_customers(
     customers = customers_at(table, nodes, [f"customer#{line}" for line in table.lines], reading)
     if far.any():
         reading.warn(
+            "far_customers",
             f"Attached to the nearest pipe although over {_FAR_M:g} m from it: "
             f"{count(far.sum(), 'customer point')} ({some(customers.ids[far])}).",
             "Remove those that this network does not serve.",

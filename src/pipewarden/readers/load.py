@@ -14,11 +14,12 @@ from pipewarden.network.system import Assets, Customers, Stray, System
 from pipewarden.readers.assets import read_assets, renamed_materials
 from pipewarden.readers.coefficients import read_coefficients
 from pipewarden.readers.customers import read_customers
-from pipewarden.readers.inp import read_inp
-from pipewarden.readers.naming import MappedReading
-from pipewarden.readers.sources import LAYER_SUFFIXES, split_layer
+from pipewarden.readers.inp.model import read_inp
+from pipewarden.readers.records import LAYER_SUFFIXES, split_layer
+from pipewarden.readers.tables.naming import MappedReading
 from pipewarden.readers.text import Reading
 from pipewarden.readers.valves import note_demand_on_valves, read_valves
+from pipewarden.wording import option
 
 Source = str | PathLike[str]
 
@@ -72,7 +73,7 @@ def load(
     if join_tolerance is not None and not 0 <= join_tolerance <= 50:
         raise InputError(f"The join tolerance is {join_tolerance}.", "Give a distance of 0 to 50 m.")
     if crs:
-        from pipewarden.readers.gis import parse_crs
+        from pipewarden.readers.gis.layers import parse_crs
 
         parse_crs(crs)
     given = {
@@ -90,18 +91,18 @@ def load(
     reading = MappedReading(encoding, columns=dict(columns or {}))
     with _no_cycle_collection():
         if Path(model).is_dir() or split_layer(inputs["model"])[0].suffix.lower() in LAYER_SUFFIXES:
-            from pipewarden.readers.gis_network import read_gis_system
+            from pipewarden.readers.gis.network import read_gis_system
 
             system = read_gis_system(inputs, crs, join_tolerance, snap_tolerance, reading)
         elif sources is not None:
-            mend = "Leave out --sources, which is for networks from GIS."
+            mend = f"Leave out {option('sources')}, which is for networks from GIS."
             raise InputError("An EPANET model has sources of its own.", mend, file=inputs["model"])
         else:
             system = _read_epanet_system(inputs, crs, snap_tolerance, reading)
     if materials:
         system = replace(system, assets=renamed_materials(system.assets, materials, reading))
     if columns:
-        from pipewarden.readers.hazard import HEADINGS as READ_LATER
+        from pipewarden.readers.gis.hazard import HEADINGS as READ_LATER
 
         reading.require_used(set(columns) - set(READ_LATER))
     values = read_coefficients(None if coefficients is None else Path(coefficients), reading)

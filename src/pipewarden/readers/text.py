@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipewarden.errors import Finding, InputError, Severity
+from pipewarden.errors import Finding, InputError
+from pipewarden.wording import option
 
 MAX_FILE_BYTES = 500 * 2**20
 MAX_LINES = 20_000_000
@@ -37,14 +38,11 @@ class Reading:
     guessed: str | None = None  # the code page of an earlier file, which later ones probably share
     findings: list[Finding] = field(default_factory=list)
 
-    def warn(self, message: str, mend: str = "", *, file: str = "", line: int | None = None) -> None:
-        self._add(message, mend, file, line, "warning")
+    def warn(self, kind: str, message: str, mend: str = "", *, file: str = "", line: int | None = None) -> None:
+        self.findings.append(Finding(message, mend, file, line, "warning", kind))
 
     def note(self, message: str, mend: str = "", *, file: str = "", line: int | None = None) -> None:
-        self._add(message, mend, file, line, "note")
-
-    def _add(self, message: str, mend: str, file: str, line: int | None, severity: Severity) -> None:
-        self.findings.append(Finding(message, mend, file, line, severity))
+        self.findings.append(Finding(message, mend, file, line, "note"))
 
 
 def require_at_most(number: int, what: str, file: str, limit: int | None = None) -> None:
@@ -123,21 +121,22 @@ def _decodes(data: bytes, encoding: str) -> bool:
 def _decode_legacy(data: bytes, name: str, reading: Reading) -> str:
     if reading.encoding:
         if not _decodes(data, reading.encoding):
-            mend = "Give the right --encoding, or save the file as UTF-8."
+            mend = f"Give the right {option('encoding')}, or save the file as UTF-8."
             raise InputError(f"The file is neither UTF-8 nor {reading.encoding}.", mend, file=name)
         return data.decode(reading.encoding)
     lenient = data.decode("utf-8", "replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 1.5 * lenient.count("\ufffd"):
         line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
-        mend = "Type that character again, or name the file's code page with --encoding."
+        mend = f"Type that character again, or name the file's code page with {option('encoding')}."
         raise InputError("The file looks like UTF-8, but a byte here is not.", mend, file=name, line=line)
     if not (reading.guessed and _decodes(data, reading.guessed)):
         reading.guessed = _guess(data)
     text = data.decode(reading.guessed)
     example = re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)
     reading.warn(
+        "encoding_guessed",
         f"The file is not UTF-8 and was read as {reading.guessed}, giving {example[0] if example else ''!r}.",
-        "If that looks wrong, name the right one with --encoding.",
+        f"If that looks wrong, name the right one with {option('encoding')}.",
         file=name,
     )
     return text

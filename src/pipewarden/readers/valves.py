@@ -9,11 +9,12 @@ from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.system import Stray
 from pipewarden.network.units import readable
 from pipewarden.network.valves import Valves, generated_valves, throttle_valves
-from pipewarden.readers.ids import AS_TEXT, SCIENTIFIC, Lookup
-from pipewarden.readers.naming import own_ids
-from pipewarden.readers.sources import Records, read_records
-from pipewarden.readers.table import Table
+from pipewarden.readers.records import Records, read_records
+from pipewarden.readers.tables.ids import AS_TEXT, SCIENTIFIC, Lookup
+from pipewarden.readers.tables.naming import own_ids
+from pipewarden.readers.tables.table import Table
 from pipewarden.readers.text import Reading
+from pipewarden.wording import option
 
 DEFAULT_SNAP_M = 3.0
 HEADINGS = {
@@ -45,11 +46,10 @@ def read_valves(
         if SCIENTIFIC.fullmatch(name):
             table.fault(row, f"Excel seems to have turned a valve's ID into scientific notation, {name}.", AS_TEXT)
     if records.xy is None:
-        link, position, node = _named_places(table, network, reading)
+        link, position, node = _named_places(table, network)
         placed, strays = np.ones(len(table), bool), list[Stray]()
         ids = _ids(
-            table,
-            [f"{a}@{b}" if a and b else a or b for a, b in zip(*map(table.text, ["link", "node"]), strict=True)],
+            table, [f"{a}@{b}" if a and b else a or b for a, b in zip(*map(table.text, ["link", "node"]), strict=True)]
         )
     else:
         ids = own_ids(table, "valve", reading)
@@ -59,7 +59,7 @@ def read_valves(
     operable = table.flags("operable", True, ["operable"], ["inoperable"]) & ~table.flags("inoperable", False)
     valves = Valves(ids, link, position, node, closed, operable, table.numbers("failure_probability", 0, 1))
     table.raise_faults()
-    valves = valves.take(_without_repeats(valves, np.flatnonzero(placed), table, reading))
+    valves = valves.take(_without_repeats(valves, np.flatnonzero(placed), table))
     return _with_model_statuses(valves, network), strays, records.crs
 
 
@@ -67,15 +67,16 @@ def _by_keyword(source: str, network: Network, reading: Reading) -> Valves | Non
     word = source.lower().replace(" ", "")
     if word == "tcv":
         if not len(valves := throttle_valves(network)):
-            mend = "Give a valve file, or try --valves generate:N-1."
+            mend = f"Give a valve file, or try {option('valves', 'generate:N-1')}."
             raise InputError("The model has no TCVs to use as isolation valves.", mend, file=network.name)
         return valves
     if not word.startswith("generate:"):
         return None
     if word not in ("generate:n", "generate:n-1"):
-        raise InputError(f"--valves {source} is not a layout.", "Write generate:N or generate:N-1.")
+        raise InputError(f"{option('valves', source)} is not a layout.", "Write generate:N or generate:N-1.")
     spare_one = word.endswith("1")
     reading.warn(
+        "made_up_valves",
         f"The valves are made up: one on every link at each node{', except the widest' if spare_one else ''}.",
         "Real networks have fewer, so real segments are larger.",
     )
@@ -90,9 +91,9 @@ def _ids(table: Table, defaults: list[str]) -> np.ndarray:
     return np.array([cell or other for cell, other in zip(table.text("valve"), defaults, strict=True)], object)
 
 
-def _named_places(table: Table, network: Network, reading: Reading) -> tuple[np.ndarray, ...]:
-    link = Lookup(network.link_ids, "link").column(table, "link", reading)
-    node = Lookup(network.node_ids, "node").column(table, "node", reading)
+def _named_places(table: Table, network: Network) -> tuple[np.ndarray, ...]:
+    link = Lookup(network.link_ids, "link").column(table, "link")
+    node = Lookup(network.node_ids, "node").column(table, "node")
     start, end = network.start[link.clip(0)], network.end[link.clip(0)]
     for row in np.flatnonzero((link == -1) & (node == -1)):
         table.fault(row, "The valve has neither a link nor a node.", "Give one or both, or delete the row.")
@@ -113,7 +114,7 @@ def _named_places(table: Table, network: Network, reading: Reading) -> tuple[np.
 def _snapped_places(
     records: Records, ids: np.ndarray, network: Network, tolerance: float | None, reading: Reading
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, list[Stray]]:
-    from pipewarden.readers.snap import Snapper
+    from pipewarden.readers.gis.snap import Snapper
 
     table, xy = records.table, records.xy
     assert xy is not None
@@ -137,7 +138,7 @@ def _snapped_places(
         where = f"lies {readable(stray.distance)} {unit} from the nearest link"
         message = f"Valve {stray.id} did not snap and is left out: it "
         message += f"{where if np.isfinite(stray.distance) else 'has no usable coordinates'}."
-        reading.findings.append(table.finding(row, message, "Move it, or raise --snap-tolerance."))
+        table.warn("unsnapped_valves", row, message, f"Move it, or raise {option('snap_tolerance')}.")
     is_throttle = (found.link >= 0) & np.isnan(found.position)
     if is_throttle[placed].mean() > 0.5:  # the model has its own valves, so one that it lacks is a surprise
         to_throttle = snapper.nearest(xy, network.link_kind == LinkKind.TCV).distance
@@ -149,11 +150,11 @@ def _snapped_places(
                 f"Valve {ids[row]} is a stray: unlike most, it has no TCV of its own in the model (the nearest is "
                 f"{readable(to_throttle[row])} map units away). It was placed on {place}."
             )
-            reading.findings.append(table.finding(row, message, "Check that it exists."))
+            table.warn("stray_valves", row, message, "Check that it exists.")
     return found.link, found.position, node, placed, strays
 
 
-def _without_repeats(valves: Valves, rows: np.ndarray, table: Table, reading: Reading) -> np.ndarray:
+def _without_repeats(valves: Valves, rows: np.ndarray, table: Table) -> np.ndarray:
     """The first of `rows` at each place. A valve on a link that is itself a valve shares its place."""
     whole = np.isin(valves.link, valves.link[rows][valves.is_link[rows]])
     position = np.where(whole | (valves.node >= 0), -1, valves.position.round(9))
@@ -174,7 +175,7 @@ def _without_repeats(valves: Valves, rows: np.ndarray, table: Table, reading: Re
         )
         if states[row] != states[first]:
             table.fault(row, f"{said}, but differs in status or operability.", "Delete the wrong one.")
-        reading.findings.append(table.finding(row, f"{said} and was ignored.", "Delete it."))
+        table.warn("repeated_valve", row, f"{said} and was ignored.", "Delete it.")
     table.raise_faults()
     return np.array(sorted(at_place.values()), np.int64)
 

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 from pipewarden.network.geometry import Lines
 from pipewarden.network.model import LinkKind, Network, components
 from pipewarden.reports.page import Drawing
-from pipewarden.risk.study import Study
+from pipewarden.study.study import Study
 
 _PIVOTS = 24
 
@@ -22,10 +22,8 @@ def draw(study: Study, *, as_given: bool = False) -> Drawing:
     lines = Lines.of(network)
     whole = np.setdiff1d(valves.link[valves.is_link], layout.piece_link)
     link = np.concatenate([layout.piece_link, whole])
-    low, high = (
-        np.pad(layout.piece_from, (0, len(whole))),
-        np.pad(layout.piece_to, (0, len(whole)), constant_values=1),
-    )
+    low = np.pad(layout.piece_from, (0, len(whole)))
+    high = np.pad(layout.piece_to, (0, len(whole)), constant_values=1)
     parts = lines.parts(link, low, high)
     # A valve at a pipe's end is drawn a little way along it, to show which pipe it is on.
     position = np.nan_to_num(valves.position, nan=0.5)

@@ -14,7 +14,7 @@ import shapely
 from pipewarden.ragged import Ragged
 from pipewarden.reports.drawing import draw
 from pipewarden.reports.page import Kind
-from pipewarden.risk.study import Study
+from pipewarden.study.study import Study
 
 
 def _kind(name: str, table: pd.DataFrame) -> str | None:
@@ -45,19 +45,12 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Pat
         return shapes
 
     shapes = {
-        "segment": (
-            drawing.segment_ids,
-            joined(drawing.line_segment, len(drawing.segment_ids)),
-            "MultiLineString",
-        ),
+        "segment": (drawing.segment_ids, joined(drawing.line_segment, len(drawing.segment_ids)), "MultiLineString"),
         "pipe": (drawing.link_ids, joined(drawing.line_link, len(drawing.link_ids)), "MultiLineString"),
         "valve": (drawing.valve_ids, points(drawing.valve_xy), "Point"),
         "node": (drawing.node_ids, points(drawing.node_xy), "Point"),
     }
-    plain = {
-        "pipes": pd.DataFrame({"pipe": drawing.link_ids}),
-        "valves": pd.DataFrame({"valve": drawing.valve_ids}),
-    }
+    plain = {"pipes": pd.DataFrame({"pipe": drawing.link_ids}), "valves": pd.DataFrame({"valve": drawing.valve_ids})}
     for name, table in {**plain, **tables}.items():
         kind = _kind(name, table)
         if table.empty or (kind is None and name != "gaps"):

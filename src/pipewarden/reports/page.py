@@ -129,3 +129,5 @@ class Page:
     assumptions: Sequence[str] = ()
     inputs: Mapping[str, str] = field(default_factory=dict)
     footer: str = ""
+    terminal_rows: Sequence[int | None] = (10,)  # of each leading table: None for all, and 0 to pass it over
+    terminal_warnings: int | None = 10

@@ -13,13 +13,13 @@ import pandas as pd
 from pipewarden import __version__
 from pipewarden.errors import OutputError
 from pipewarden.network.system import System
-from pipewarden.readers.sources import split_layer
+from pipewarden.readers.records import split_layer
+from pipewarden.reports.builder import page_of
 from pipewarden.reports.folder import staged
 from pipewarden.reports.html import render
 from pipewarden.reports.page import Page
-from pipewarden.reports.pages import page_of
 from pipewarden.reports.tables import write_csv, write_excel
-from pipewarden.risk.study import Result
+from pipewarden.study.result import Result
 
 
 def plain(value: Any) -> Any:
@@ -38,10 +38,14 @@ def plain(value: Any) -> Any:
     return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
 
 
+def remarks_of(result: Result) -> dict[str, Any]:
+    details = [vars(warning) for warning in result.warning_details]
+    return {"assumptions": result.assumptions, "warnings": result.warnings, "warning_details": details}
+
+
 def summary_of(result: Result) -> dict[str, Any]:
     about = {"inputs": dict(result._study.system.inputs), "options": result._options}
-    remarks = {"assumptions": result.assumptions, "warnings": result.warnings}
-    return plain({"command": result.command, "version": __version__} | result.summary | about | remarks)
+    return plain({"command": result.command, "version": __version__} | result.summary | about | remarks_of(result))
 
 
 def write(result: Result, folder: str | PathLike[str], *, excel: bool = False, geopackage: bool = False) -> Path:

@@ -7,9 +7,9 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from pipewarden.analyses.shutoff.method import Shutoff
+from pipewarden.reports.builder import page_of
 from pipewarden.reports.page import Drawing
-from pipewarden.reports.pages import page_of
-from pipewarden.risk.shutoff import Shutoff
 from pipewarden.server.tables import Incident, now
 
 _WIDTH, _HEIGHT = 1000, 560

@@ -14,6 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pipewarden.server.accounts import LOCAL, Accounts
 from pipewarden.server.settings import Settings, is_loopback
+from pipewarden.wording import naming_flags
 
 COOKIE = "pipewarden_session"
 _PUBLIC = re.compile(r"/|/static/[\w./-]+|/api/session")  # the page itself, and signing in
@@ -71,7 +72,8 @@ class Guard:
         length = request.headers.get("content-length", "")
         if refusal := refusal or (too_large if length.isdecimal() and int(length) > limit else None):
             return await JSONResponse({"detail": refusal.detail}, refusal.status_code)(scope, receive, with_headers)
-        await self.app(scope, counted, with_headers)
+        with naming_flags():
+            await self.app(scope, counted, with_headers)
 
     def _misdirected(self, request: Request) -> HTTPException | None:
         """A page elsewhere must not reach us through the user's browser, even by pointing its own name at us."""

@@ -12,15 +12,17 @@ from typing import Any
 
 from sqlalchemy import select, update
 
+from pipewarden.analyses import declared
 from pipewarden.errors import PipewardenError
 from pipewarden.server.database import Sessions
+from pipewarden.server.forms import file_options
 from pipewarden.server.settings import Settings
 from pipewarden.server.tables import File, Job, Network
 from pipewarden.server.uploads import lay_out
 from pipewarden.server.workspace import stored_files
 
 QUEUED, RUNNING, DONE, FAILED, CANCELLED, INTERRUPTED = "queued running done failed cancelled interrupted".split()
-RESULT, VIEW = "result", "view.json"
+RESULT = "result"
 _log = logging.getLogger(__name__)
 
 
@@ -92,7 +94,7 @@ class JobRunner:
             inputs, extra = stored_files(session, network.id), stored_files(session, network.id, job.id)
         for stale in (folder / "inputs", folder / "options"):
             shutil.rmtree(stale, ignore_errors=True)
-        takes = self.settings.analyses[job.command].file_options
+        takes = file_options(declared()[job.command])
         files = lay_out([file for file in extra if file.role in takes], folder / "options", filter(takes.get, takes))
         request = job.fields("progress") | {
             "name": network.name,
@@ -107,7 +109,7 @@ class JobRunner:
     def _run(self, job: Job) -> None:
         folder = self.folder(job.id)
         self._prepare(job, folder)
-        command, last = [sys.executable, "-P", "-m", self.settings.worker], dict[str, Any]()
+        command, last = [sys.executable, "-P", "-m", "pipewarden.server.worker"], dict[str, Any]()
         with subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
             lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
             threading.Thread(target=_pass_lines, args=(process, lines), daemon=True).start()

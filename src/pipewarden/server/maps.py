@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import shapely
 
+from pipewarden.analyses.segments.method import segments_in
 from pipewarden.errors import InputError
 from pipewarden.network.geometry import Lines
 from pipewarden.network.model import Network
 from pipewarden.network.plane import converted
 from pipewarden.ragged import Ragged
-from pipewarden.readers.gis import read_layer
+from pipewarden.readers.gis.layers import read_layer
 from pipewarden.readers.text import Reading
+from pipewarden.reports.builder import page_of
 from pipewarden.reports.drawing import plane_scale
 from pipewarden.reports.html import frame_of, map_data, page_data
 from pipewarden.reports.page import Drawing, Layer
-from pipewarden.reports.pages import page_of
-from pipewarden.risk.segments import segments_in
-from pipewarden.risk.study import Study
 from pipewarden.server.uploads import Upload, lay_out, own_names
+from pipewarden.study.study import Study
 
 _MOST_POINTS = 500_000
 

@@ -11,11 +11,12 @@ from sqlalchemy.orm import Session
 
 from pipewarden.errors import InputError
 from pipewarden.network.edits import edited
+from pipewarden.network.system import System
 from pipewarden.server import schemas as s
 from pipewarden.server import tables
 from pipewarden.server.jobs import INTERRUPTED, QUEUED, RUNNING
+from pipewarden.server.stored import read_system
 from pipewarden.server.uploads import Upload, open_archive
-from pipewarden.server.workspace import read_system
 
 FORMAT = 1
 _PARTS: dict[str, Any] = {
@@ -119,7 +120,7 @@ def export_project(session: Session, network: tables.Network) -> bytes:
     return packed.getvalue()
 
 
-def import_project(session: Session, upload: Upload, limit: int) -> tables.Network:
+def import_project(session: Session, upload: Upload, limit: int) -> tuple[tables.Network, System]:
     """Adds the project as a new network. Nothing in the file is trusted further than an upload is."""
     try:
         with open_archive(upload.content, upload.name, limit, most_files=20_000) as archive:
@@ -159,4 +160,4 @@ def import_project(session: Session, upload: Upload, limit: int) -> tables.Netwo
                     network_id=network.id, job_id=job_id, role=file.role, name=file.name, content=content[file.id]
                 )
             )
-    return network
+    return network, system

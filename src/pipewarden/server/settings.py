@@ -1,35 +1,13 @@
 """How a server is set up."""
 
 import ipaddress
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-from pydantic import BaseModel
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """A command that can run as a job."""
-
-    title: str
-    description: str
-    options: type[BaseModel]
-    fields: list[dict[str, Any]]  # what a form needs to know of each option
-    needs_hydraulics: bool
-
-    @property
-    def file_options(self) -> dict[str, bool]:
-        """The options that take uploads, and whether each takes several."""
-        return {entry["name"]: entry["multiple"] for entry in self.fields if entry["type"] == "file"}
 
 
 @dataclass(frozen=True)
 class Settings:
     data: Path
-    analyses: Mapping[str, Analysis]
-    worker: str  # the module that runs a job
     database: str | None = None
     host: str = "127.0.0.1"
     names: tuple[str, ...] = ()  # further host names by which it is reached

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from pipewarden.errors import Finding, InputError, SolverError, some
-from pipewarden.readers.sources import LAYER_SUFFIXES
+from pipewarden.readers.records import LAYER_SUFFIXES
 
 NETWORK_ROLES = ("model", "valves", "assets", "customers", "sources", "coefficients")
 _MAIN = {".inp", ".csv", ".tsv", ".txt", ".xlsx", ".toml", ".xml", *LAYER_SUFFIXES}

@@ -2,52 +2,26 @@
 
 import copy
 import json
-import tempfile
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session, undefer
 
-from pipewarden.errors import InputError
+from pipewarden.hydraulics.problem import Snapshot
 from pipewarden.network.edits import edited
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
-from pipewarden.readers.load import load
-from pipewarden.risk.study import Study
 from pipewarden.server import tables
-from pipewarden.server.schemas import Reading
-from pipewarden.server.uploads import NETWORK_ROLES, Upload, lay_out, own_names, shown, without_folder
+from pipewarden.server.stored import read_system
+from pipewarden.server.uploads import Upload
+from pipewarden.study.study import Study
 
 T = TypeVar("T")
 _KEPT = 16
 _NATIVE_FROM_LINKS = 2000  # below this, EPANET answers a click at once and nothing needs compiling
-
-
-def load_stored(paths: Mapping[str, Path | str], reading: Mapping[str, Any]) -> System:
-    arguments: dict[str, Any] = Reading(**reading).model_dump()
-    arguments.update((role, path) for role, path in paths.items() if role in NETWORK_ROLES)
-    return load(**arguments)
-
-
-def read_system(files: Iterable[Upload], reading: Mapping[str, Any], name: str) -> System:
-    with tempfile.TemporaryDirectory(prefix="pipewarden-", ignore_cleanup_errors=True) as scratch:
-        folder = Path(scratch)
-        with own_names(folder):
-            paths = {role: found[0] for role, found in lay_out(files, folder).items()}
-            if "model" not in paths:
-                raise InputError("No model is given.", "Add an .inp file or GIS layers.")
-            system = load_stored(paths, reading)
-        return replace(
-            system,
-            network=replace(system.network, name=name),
-            findings=tuple(shown(finding, folder) for finding in system.findings),
-            inputs={role: without_folder(path, folder) for role, path in system.inputs.items()},
-        )
 
 
 def stored_files(session: Session, network_id: int, job_id: int | None = None) -> list[Upload]:
@@ -88,6 +62,14 @@ class Workspaces:
             lambda: read_system(stored_files(session, network.id), network.reading, network.name),
         )
 
+    def keep_system(self, network: tables.Network, system: System) -> None:
+        """What was read to accept a network serves its first map too."""
+        self.remembered(["system", network.id, network.name], lambda: system)
+
+    def keep_snapshot(self, network: tables.Network, snapshot: Snapshot | None) -> Snapshot | None:
+        """Likewise the run to the moment studied. Gives the one that is kept."""
+        return self.remembered(["snapshot", network.id, network.name, network.conditions], lambda: snapshot)
+
     def key(self, session: Session, network: tables.Network, changes: list[Any]) -> list[Any]:
         return [network.id, network.name, network.conditions, valve_edits(session, network.id) + changes]
 
@@ -98,9 +80,8 @@ class Workspaces:
         def prepare() -> Study:
             system = edited(self.original(session, network), key[-1])
             large = system.network.link_count >= _NATIVE_FROM_LINKS
-            study = Study(
-                system, Conditions(**network.conditions), Compute(engine="auto" if large else "epanet", jobs=1)
-            )
+            compute = Compute(engine="auto" if large else "epanet", jobs=1)
+            study = Study(system, Conditions(**network.conditions), compute, taken=self.keep_snapshot(network, None))
             _ = study.isolation, study.customers
             if system.network.has_hydraulics:
                 study.supply.evaluate(study.segment_outages().take(study.layout.segment[:1].clip(0)))

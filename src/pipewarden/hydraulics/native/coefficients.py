@@ -17,9 +17,7 @@ def first_heads(snapshot: Snapshot) -> np.ndarray:
     """The snapshot's heads, less the absurd ones that demand-driven runs give where demand cannot be met."""
     elevation = snapshot.network.elevation_m
     return np.where(
-        snapshot.network.is_store,
-        snapshot.head_m,
-        np.clip(snapshot.head_m, elevation - 100, elevation + 1000),
+        snapshot.network.is_store, snapshot.head_m, np.clip(snapshot.head_m, elevation - 100, elevation + 1000)
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pipewarden.hydraulics.native.laws import head_loss
-from pipewarden.hydraulics.native.newton import converge, eliminate, list_marked, touch
+from pipewarden.hydraulics.native.newton import converge, eliminate, list_marked, tilt
 from pipewarden.hydraulics.native.records import (
     FULL,
     HEAD_TOLERANCE,
@@ -26,6 +26,7 @@ from pipewarden.hydraulics.native.windows import find_windows
 from pipewarden.jit import inner, kernel
 
 _UNDAMAGED_TOLERANCE = 1e-7
+SETTLE = -1  # as the row: one kernel does both jobs, since a second would compile the whole of `converge` again
 
 
 @inner
@@ -33,7 +34,7 @@ def _settle(model: Model, state: State, spare: State, work: Work) -> bool:
     """Solves the undamaged network closely and makes that the origin of x."""
     tree, x = work.tree, work.x
     for node in range(len(tree)):
-        touch(work, node, len(tree) > 0)
+        tilt(work, node)
     if not converge(model, state, work, _UNDAMAGED_TOLERANCE):
         return False
     for index in range(len(model.links)):
@@ -67,13 +68,13 @@ def _shut(model: Model, state: State, work: Work, dead: np.ndarray, closed: np.n
     for node in dead:
         line = state.nodes[node]
         line.pinned = 1
-        touch(work, np.int64(node), node >= 0)
+        tilt(work, np.int64(node))
     for index in closed:
         flow = state.links[index]
         flow.state = REMOVED
         flow.constant = flow.by_start = flow.by_end = 0.0
-        touch(work, np.int64(model.links[index].start), index >= 0)
-        touch(work, np.int64(model.links[index].end), index >= 0)
+        tilt(work, np.int64(model.links[index].start))
+        tilt(work, np.int64(model.links[index].end))
 
 
 @inner
@@ -92,13 +93,7 @@ def _restore(state: State, base: State, work: Work) -> None:
 
 @inner
 def _list_short(
-    model: Model,
-    state: State,
-    work: Work,
-    always_short: np.ndarray,
-    short: np.ndarray,
-    missing: np.ndarray,
-    used: int,
+    model: Model, state: State, work: Work, always_short: np.ndarray, short: np.ndarray, missing: np.ndarray, used: int
 ) -> int:
     """Appends the live nodes that lack some of their demand."""
     visited = work.counters[VISITED]
@@ -124,16 +119,14 @@ def _entry_point(sources: tuple[int, ...]) -> Callable[..., int]:
     ) -> int:  # fmt: skip
         """Solves outages from `row` on, until `short` may overflow, and returns the next row.
 
-        A negative `row` settles the undamaged state in `base` instead, and returns whether that worked.
+        The row `SETTLE` settles the undamaged state in `base` instead, and returns whether that worked.
         """
-        if row < 0:
+        if row == SETTLE:  # `sources` is named only to be in the closure, and so in the key of Numba's cache
             return len(sources) * _settle(model, base, state, work)
         while row < len(solved) and short_start[row] + len(work.x) <= len(short):
             used = short_start[row]
-            gone, stopped = (
-                dead[dead_start[row] : dead_start[row + 1]],
-                closed[closed_start[row] : closed_start[row + 1]],
-            )
+            gone = dead[dead_start[row] : dead_start[row + 1]]
+            stopped = closed[closed_start[row] : closed_start[row + 1]]
             _shut(model, state, work, gone, stopped)
             solved[row] = converge(model, state, work, HEAD_TOLERANCE)
             if solved[row]:

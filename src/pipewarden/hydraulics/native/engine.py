@@ -6,7 +6,7 @@ import numpy as np
 
 from pipewarden.hydraulics.native import records as r
 from pipewarden.hydraulics.native.coefficients import first_heads, link_records
-from pipewarden.hydraulics.native.driver import run
+from pipewarden.hydraulics.native.driver import SETTLE, run
 from pipewarden.hydraulics.native.ordering import Ordering, order_nodes
 from pipewarden.hydraulics.problem import Answered, Answers, Cuts, Mode, Problem
 from pipewarden.network.model import LinkKind
@@ -68,7 +68,7 @@ def prepare(problem: Problem) -> Prepared | None:
     work = _work(_tree(ordering, owner))
     spare = r.State(base.links[:1].copy(), base.nodes[:1].copy(), base.entries[:1].copy())
     nothing = np.zeros(0, np.int64)
-    if not run(model, base, spare, work, *[nothing] * 5, -1, np.zeros(0, bool), nothing, nothing, np.zeros(0)):
+    if not run(model, base, spare, work, *[nothing] * 5, SETTLE, np.zeros(0, bool), nothing, nothing, np.zeros(0)):
         return None
     work.tree["seen"] = 0
     link_position = np.full(snapshot.network.link_count, -1)
@@ -83,11 +83,9 @@ def _node_records(problem: Problem, order: np.ndarray) -> tuple[np.ndarray, np.n
     nodes["low"], nodes["span"] = delivery.minimum_m, delivery.required_m - delivery.minimum_m
     nodes["inverse_exponent"], nodes["emitter"] = 1 / delivery.exponent, network.hydraulics.emitter
     nodes["inverse_emitter_exponent"] = 1 / network.hydraulics.emitter_exponent
-    lines["demand_constant"], lines["demand_state"], lines["emitter_state"] = (
-        snapshot.demand_lps,
-        r.FULL,
-        r.NONE,
-    )
+    lines["demand_constant"] = snapshot.demand_lps
+    lines["demand_state"] = r.FULL
+    lines["emitter_state"] = r.NONE
     lines["pinned"] = network.is_store | problem.unfed
     return nodes[order], lines[order]
 
@@ -104,12 +102,10 @@ def _first_lines(links: np.ndarray, flow_lps: np.ndarray) -> np.ndarray:
 
 def _tree(ordering: Ordering, link_owner: np.ndarray) -> np.ndarray:
     tree = np.zeros(len(ordering.parent), r.TREE)
-    tree["parent"], tree["size"], tree["spread"], tree["fall"] = (
-        ordering.parent,
-        ordering.size,
-        np.inf,
-        np.inf,
-    )
+    tree["parent"] = ordering.parent
+    tree["size"] = ordering.size
+    tree["spread"] = np.inf
+    tree["fall"] = np.inf
     tree["first_entry"], tree["last_entry"] = ordering.columns.start[:-1], ordering.columns.start[1:]
     owned = offsets(np.bincount(link_owner, minlength=len(tree)))
     tree["first_link"], tree["last_link"] = owned[:-1], owned[1:]

@@ -4,15 +4,7 @@ import math
 
 import numpy as np
 
-from pipewarden.hydraulics.native.records import (
-    BREAKER,
-    CONSTANT_POWER,
-    CURVE,
-    DARCY,
-    POWER,
-    PUMP_POWER,
-    Record,
-)
+from pipewarden.hydraulics.native.records import BREAKER, CONSTANT_POWER, CURVE, DARCY, POWER, PUMP_POWER, Record
 from pipewarden.jit import inner
 
 

@@ -4,15 +4,9 @@ A node is *marked* when an element in its subtree has left its undamaged line. O
 factored and eliminated again; the rest of the network enters exactly, through its undamaged factors.
 """
 
-from pipewarden.hydraulics.native.elements import (
-    MOVED,
-    OFF_LAW,
-    SWITCHED,
-    TILTED,
-    WAITING,
-    review_link,
-    review_node,
-)
+import numpy as np
+
+from pipewarden.hydraulics.native.elements import MOVED, OFF_LAW, SWITCHED, TILTED, WAITING, review_link, review_node
 from pipewarden.hydraulics.native.records import (
     FLOW_TOLERANCE,
     LEAK,
@@ -35,7 +29,7 @@ _REDRAW = 0.25
 
 
 @inner
-def touch(work: Work, node: Index, tilted: bool) -> None:
+def touch(work: Work, node: Index, tilted: bool | np.bool_) -> None:
     """Notes that an element at this node has a new line."""
     tree = work.tree
     tree[node].reload = 1
@@ -44,6 +38,12 @@ def touch(work: Work, node: Index, tilted: bool) -> None:
     while node >= 0 and not tree[node].marked:
         tree[node].marked = 1
         node = tree[node].parent
+
+
+@inner
+def tilt(work: Work, node: Index) -> None:
+    """Notes that the new line has another slope too."""
+    touch(work, node, np.bool_(True))  # a literal True would compile `touch` once more
 
 
 @inner

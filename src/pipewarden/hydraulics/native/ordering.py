@@ -43,10 +43,7 @@ def _minimum_degree(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarra
     """SuperLU's ordering, which SciPy hands out only with the factors of some matrix of that pattern."""
     nodes, ends = np.arange(count), np.concatenate([start, end])
     values = np.concatenate([np.full(len(ends), -1.0), np.bincount(ends, minlength=count) + 1.0])
-    places = (
-        np.concatenate([ends, nodes]).astype(np.int32),
-        np.concatenate([end, start, nodes]).astype(np.int32),
-    )
+    places = (np.concatenate([ends, nodes]).astype(np.int32), np.concatenate([end, start, nodes]).astype(np.int32))
     matrix = coo_array((values, places)).tocsc()
     factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, options={"SymmetricMode": True})
     return factors.perm_c.astype(np.int64)

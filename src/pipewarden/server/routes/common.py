@@ -12,7 +12,6 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from pipewarden.errors import InputError
-from pipewarden.risk.study import Study
 from pipewarden.server import tables
 from pipewarden.server.accounts import Accounts
 from pipewarden.server.database import Sessions
@@ -20,6 +19,7 @@ from pipewarden.server.jobs import JobRunner
 from pipewarden.server.settings import Settings
 from pipewarden.server.uploads import Upload, safe_name, unpacked
 from pipewarden.server.workspace import Workspaces
+from pipewarden.study.study import Study
 
 Row = TypeVar("Row", bound=tables.Base)
 Model = TypeVar("Model", bound=BaseModel)

@@ -5,11 +5,14 @@ from sqlalchemy import select, update
 from starlette.datastructures import FormData, UploadFile
 
 from pipewarden import demo
+from pipewarden.analyses import declared
 from pipewarden.errors import InputError, some
 from pipewarden.server import tables
-from pipewarden.server.jobs import CANCELLED, FAILED, INTERRUPTED, QUEUED, RESULT, RUNNING, VIEW
+from pipewarden.server.forms import file_options, form_of, options_model
+from pipewarden.server.jobs import CANCELLED, FAILED, INTERRUPTED, QUEUED, RESULT, RUNNING
 from pipewarden.server.routes.common import Call, Here, Id, Json, download, parsed
 from pipewarden.server.schemas import Name, Number
+from pipewarden.server.stored import VIEW
 from pipewarden.server.uploads import Upload
 from pipewarden.server.workspace import valve_edits
 
@@ -32,12 +35,9 @@ def _shown(call: Call, job: tables.Job) -> Json:
 
 
 @router.get("/analyses")
-def list_analyses(call: Here) -> list[Json]:
+def list_analyses() -> list[Json]:
     """Every analysis that can run as a job, with its options as the fields of a form."""
-    return [
-        {"command": command} | {key: value for key, value in vars(analysis).items() if key != "options"}
-        for command, analysis in call.services.settings.analyses.items()
-    ]
+    return [form_of(analysis) for analysis in declared().values()]
 
 
 @router.get("/demos/gas/hazard.geojson")
@@ -62,18 +62,18 @@ def add_job(
     scenario: Annotated[Number | None, Form()] = None,
 ) -> Json:
     """Queues an analysis of the network as it is now, or of one of its what-ifs."""
-    network, analyses = call.network(network_id), call.services.settings.analyses
+    network, analyses = call.network(network_id), declared()
     if command not in analyses:
         raise InputError(f"There is no analysis {command}.", f"Choose from {some(analyses, 30)}.")
-    if command == "compare" and scenario is None:
+    if "what-if" in analyses[command].needs and scenario is None:
         raise InputError("There is nothing to compare the network with.", "Choose a what-if.")
     if len(call.session.scalars(select(tables.Job.id).filter_by(status=QUEUED)).all()) >= _MOST_WAITING:
         raise HTTPException(429, f"{_MOST_WAITING} jobs are already waiting. Cancel some, or try again later.")
-    given = parsed(analyses[command].options, options).model_dump(mode="json", exclude_unset=True)
+    given = parsed(options_model(analyses[command]), options).model_dump(mode="json", exclude_unset=True)
     pressures = {name.removesuffix("_m"): str(value) for name, value in network.conditions.items()}
     parts = {
         name: [part for part in form.getlist(name) if isinstance(part, UploadFile)]
-        for name in analyses[command].file_options
+        for name in file_options(analyses[command])
     }
     files: list[Upload] = call.uploads(**parts)  # type: ignore[arg-type]
     job = tables.Job(

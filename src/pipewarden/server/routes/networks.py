@@ -5,22 +5,23 @@ from fastapi import APIRouter, File, Form, Response, UploadFile
 from sqlalchemy import select
 
 from pipewarden import demo
+from pipewarden.analyses.check.method import check
 from pipewarden.errors import InputError
+from pipewarden.hydraulics.problem import Snapshot
+from pipewarden.network.system import System
 from pipewarden.reports.write import plain
-from pipewarden.risk.check import check
 from pipewarden.server import tables
 from pipewarden.server.projects import export_project, import_project
 from pipewarden.server.routes.common import Call, Here, Id, Json, download, parsed
 from pipewarden.server.schemas import Moment, Name, NetworkUpdate, Reading
+from pipewarden.server.stored import read_system
 from pipewarden.server.uploads import Upload, safe_name
-from pipewarden.server.workspace import read_system, stored_files
 
 router = APIRouter(prefix="/api", tags=["networks"])
 Files = Annotated[list[UploadFile], File(default_factory=list, description="One file, a shapefile's parts, or a zip.")]
 
 
-def _checked(files: list[Upload], name: str, reading: Json, conditions: Moment) -> Json:
-    system = read_system(files, reading, name)
+def _checked(system: System, conditions: Moment) -> tuple[Json, Snapshot | None]:
     if system.valves is None:
         raise InputError("No valves are given.", "Add a valve file, use the model's TCVs, or let some be made up.")
     result = check(system, conditions=conditions.conditions())
@@ -29,18 +30,22 @@ def _checked(files: list[Upload], name: str, reading: Json, conditions: Moment) 
         "pipes": system.network.pipe_count,
         "inputs": dict(system.inputs),
     }
-    return plain(result.summary | facts | {"findings": result.findings})
+    return plain(result.summary | facts | {"findings": result.findings}), vars(result._study).get("snapshot")
 
 
 def _add(call: Call, name: str, files: list[Upload], reading: Reading, conditions: Moment) -> Json:
-    found = _checked(files, name, reading.model_dump(), conditions)
+    system = read_system(files, reading.model_dump(), name)
+    found, snapshot = _checked(system, conditions)
     network = tables.Network(
         name=name, reading=reading.model_dump(), conditions=conditions.model_dump(), check=found, changed_by=call.user
     )
     call.session.add(network)
     call.session.flush()
     call.session.add_all(tables.File(network_id=network.id, **vars(file)) for file in files)
-    return call.save(network)
+    saved = call.save(network)
+    call.services.workspaces.keep_system(network, system)
+    call.services.workspaces.keep_snapshot(network, snapshot)
+    return saved
 
 
 @router.get("/networks")
@@ -93,11 +98,13 @@ def get_network(call: Here, network_id: Id) -> Json:
 @router.put("/networks/{network_id}")
 def update_network(call: Here, network_id: Id, body: NetworkUpdate) -> Json:
     """Renames a network, or sets the time and pressures for which its plans are made."""
-    network = call.network(network_id)
-    found = network.check
+    network, workspaces = call.network(network_id), call.services.workspaces
+    found, snapshot = network.check, None
     if body.conditions.model_dump() != network.conditions:
-        found = _checked(stored_files(call.session, network.id), body.name, network.reading, body.conditions)
-    return call.save(network, body.version, check=found, **body.model_dump(exclude={"version"}))
+        found, snapshot = _checked(workspaces.original(call.session, network), body.conditions)
+    saved = call.save(network, body.version, check=found, **body.model_dump(exclude={"version"}))
+    workspaces.keep_snapshot(network, snapshot)
+    return saved
 
 
 @router.delete("/networks/{network_id}", status_code=204)
@@ -120,6 +127,7 @@ def export(call: Here, network_id: Id) -> Response:
 def import_(call: Here, file: UploadFile) -> Json:
     """Adds an exported project as a new network."""
     upload = Upload("project", safe_name(file.filename or ""), file.file.read())
-    network = import_project(call.session, upload, 5 * call.services.settings.upload_limit)
+    network, system = import_project(call.session, upload, 5 * call.services.settings.upload_limit)
     call.session.commit()
+    call.services.workspaces.keep_system(network, system)
     return network.fields()

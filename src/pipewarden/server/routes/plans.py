@@ -3,9 +3,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
+from pipewarden.analyses.shutoff.method import Shutoff, plan_in, shut_for
 from pipewarden.reports.tables import csv_text
-from pipewarden.reports.write import plain
-from pipewarden.risk.shutoff import Shutoff, plan_in, shut_for
+from pipewarden.reports.write import plain, remarks_of
 from pipewarden.server import tables
 from pipewarden.server.crew_sheet import crew_sheet
 from pipewarden.server.routes.common import Call, Here, Id, Json, as_json, download
@@ -37,8 +37,7 @@ def _plan(call: Call, network_id: int, request: PlanRequest) -> Shutoff:
 def plan_shutoff(call: Here, network_id: Id, request: PlanRequest) -> Response:
     """The valves to close, the areas and customers affected, and the expansion tree. Nothing is stored."""
     result = _plan(call, network_id, request)
-    remarks = {"assumptions": result.assumptions, "warnings": result.warnings}
-    return as_json(plain({"summary": result.summary} | remarks | result.tables))
+    return as_json(plain({"summary": result.summary} | remarks_of(result) | result.tables))
 
 
 @router.get("/crew-sheet", response_class=HTMLResponse)

@@ -57,17 +57,18 @@ export function siteOf({ shut, valves }) {
   return [...elementsOf("segment", shut), ...elementsOf("valve", valves)];
 }
 
-export function alerts({ summary, warnings }) {
+export function alerts({ summary, warnings, warning_details: details }, { hasSides = true } = {}) {
   const unsolved = `The hydraulics could not be solved (${summary.status}). The valves and the areas without
     ${supplyWord()} are right, but the shortage and low pressures are not known.`;
-  const own = (text) => text.replace("name that with --segment", "choose that side above");
-  const isUrgent = (text) => /^(Valves alone|The failure of)|both sides are shut/.test(text);
+  const sides = hasSides ? " If the break lies on one side, choose that side above." : "";
+  const own = ({ kind, message }) => message + (kind === "divided_pipe" ? sides : "");
+  const isUrgent = ({ severity }) => severity === "urgent";
   return {
     urgent: [
       summary.status !== "ok" && notice("error", html("p", {}, unsolved)),
-      warnings.filter(isUrgent).map((text) => notice("warning", html("p", {}, own(text)))),
+      details.filter(isUrgent).map((warning) => notice("warning", html("p", {}, own(warning)))),
     ],
-    others: warnings.filter((text) => !isUrgent(text)),
+    others: warnings.filter((_, i) => !isUrgent(details[i])),
   };
 }
 

@@ -72,13 +72,13 @@ function valuesOf(fields, elements) {
   return { options, files };
 }
 
-function formOf({ command, title, description, fields: all }, scenario) {
+function formOf({ command, needs, title, description, fields: all }, scenario) {
   const fields = all.filter(({ name }) => store.network.check.has_hydraulics || !HYDRAULIC_OPTIONS.includes(name));
   const group = (name) =>
     html("div", { class: "fields" }, fields.filter((option) => option.group === name).map(fieldOf));
   const shared = [...new Set(fields.map((option) => option.group))].filter(Boolean);
   const whatIfs = store.scenarios.map(({ id, name }) => [id, `What-if: ${name}`]);
-  const subjects = command === "compare" ? whatIfs : [["", "The network as it is"], ...whatIfs];
+  const subjects = needs.includes("what-if") ? whatIfs : [["", "The network as it is"], ...whatIfs];
   const { check, name } = store.network;
   const offersDemo = command === "quake" && !check.has_hydraulics && name.startsWith("Alderbrook");
   const content = [
@@ -117,10 +117,10 @@ function fillLike(job, { elements }) {
   if (scenario) elements.scenario.value = scenario.id;
 }
 
-function hindrance({ command, needs_hydraulics: needsHydraulics }) {
+function hindrance({ needs, needs_hydraulics: needsHydraulics }) {
   if (needsHydraulics && !store.network.check.has_hydraulics)
     return "Needs a hydraulic model, and this network is from GIS alone.";
-  return command === "compare" && !store.scenarios.length ? "Needs a what-if." : "";
+  return needs.includes("what-if") && !store.scenarios.length ? "Needs a what-if." : "";
 }
 
 function catalogue(known, scenario) {

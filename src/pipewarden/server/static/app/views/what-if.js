@@ -106,7 +106,7 @@ function comparison(before, after, units) {
     before &&
       before.summary.status !== "ok" &&
       notice("error", html("p", {}, "The shut-off before the changes could not be solved.")),
-    alerts({ ...after, warnings: after.warnings.map((text) => text.replace(/ If the break lies.*/, "")) }).urgent,
+    alerts(after, { hasSides: false }).urgent,
     remarks(after),
   ];
 }

@@ -1,0 +1,13 @@
+from pathlib import Path
+
+from pipewarden.analyses.declaration import Analysis, Option
+
+ANALYSIS = Analysis(
+    __name__,
+    "Find where new isolation valves remove most risk, or assess those that you propose.",
+    options=(
+        Option("count", int, "How many new valves to find places for.", "N"),
+        Option("proposed", Path, "A table valve,link,node of new valves to assess.", "FILE"),
+    ),
+    needs=("hydraulics", "valves"),
+)

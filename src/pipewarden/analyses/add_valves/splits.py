@@ -1,0 +1,195 @@
+"""The ways in which new valves can split a segment, and the risk that each removes.
+
+The study holds every valve under consideration, and its segments are the *atoms*. A *part* is a set of atoms
+that is shut as one. A part's risk does not depend on where valves stand elsewhere, so it is worked out once.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations, product
+from operator import xor
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import depth_first_order
+
+from pipewarden.network.model import components
+from pipewarden.ragged import Ragged
+from pipewarden.study.study import Study
+
+Part = tuple[int, ...]
+MOST_TOGETHER = 4  # valves that only split a part when all are there
+_SCREENED = 4000  # cuts of one part and size that are rated roughly; the best get a hydraulic solution
+_LARGE = 3000  # atoms, from which a network's outages are slow enough to be rationed
+
+
+@dataclass(frozen=True)
+class Split:
+    valves: tuple[int, ...]
+    parts: tuple[Part, ...]
+    gain: float
+
+
+class Splitter:
+    def __init__(self, study: Study, optional: np.ndarray, piece_breaks: np.ndarray) -> None:
+        """`optional` marks the study's valves that are not there unless chosen."""
+        self.study, layout = study, study.layout
+        self.breaks = np.bincount(layout.piece_segment, piece_breaks, layout.count).astype(float)
+        self.is_large = layout.count >= _LARGE
+        sides = layout.valve_segments
+        joining = np.flatnonzero(optional | study.valves.stuck_open)
+        touched = sides.take(joining)
+        tail, head = touched.items[touched.start[touched.rows]], touched.items
+        self.tail, self.head, self.valve = (values[tail != head] for values in (tail, head, joining[touched.rows]))
+        self.cuttable = optional[self.valve]
+        self._edges_from = Ragged.groups(self.tail, layout.count)
+        zone = components(layout.count, self.tail, self.head)
+        self.zones: list[Part] = [tuple(atoms) for atoms in Ragged.groups(zone, int(zone.max()) + 1).tolist()]
+        self._risk: dict[Part, float] = {}
+        self._shortage: dict[Part, float] = {}
+        self._splits: dict[tuple[Part, int], list[Split]] = {}
+        node = layout.node_segment
+        self._demand = np.bincount(node[node >= 0], study.snapshot.wanted_lps[node >= 0], layout.count)
+
+    def risks(self, parts: Sequence[Part]) -> np.ndarray:
+        """NaN where the outage is unsolved."""
+        if fresh := [part for part in dict.fromkeys(parts) if part not in self._risk]:
+            outages = Ragged.of(fresh)
+            shortage, chance = self.study.supply.evaluate(outages).shortage_lps, -np.expm1(-outages.total(self.breaks))
+            tied = np.bincount(self.tail[~self.cuttable], minlength=len(self.breaks))
+            for row in np.flatnonzero(outages.total(tied)):  # inoperable valves join several segments in these
+                edges, tail, head = self._inside(fresh[row])
+                segment = components(len(fresh[row]), tail[self.cuttable[edges]], head[self.cuttable[edges]])
+                chance[row] = -np.expm1(-np.bincount(segment, self.breaks[outages[row]])).sum()
+            self._shortage.update(zip(fresh, shortage.tolist(), strict=True))
+            self._risk.update(zip(fresh, (chance * shortage).tolist(), strict=True))
+        return np.array([self._risk[part] for part in parts])
+
+    def _inside(self, part: Part) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The edges within a part, and their ends as positions in it."""
+        atoms = np.array(part)
+        edges = self._edges_from.take(atoms).items
+        head = np.searchsorted(atoms, self.head[edges]).clip(max=len(atoms) - 1)
+        within = atoms[head] == self.head[edges]
+        return edges[within], np.searchsorted(atoms, self.tail[edges[within]]), head[within]
+
+    def splits(self, part: Part, size: int) -> list[Split]:
+        """The splits by exactly `size` valves, best first. Of very many, only the most promising."""
+        if (part, size) not in self._splits:
+            self._splits[part, size] = self._find(part, size) if len(part) > 1 else []
+        return self._splits[part, size]
+
+    def all_at_once(self, part: Part) -> list[Split]:
+        """The split by every optional valve in the part, if it has any. Its gain may be NaN."""
+        if len(part) == 1:
+            return []
+        edges, tail, head = self._inside(part)
+        cut = self.cuttable[edges]
+        group = components(len(part), tail[~cut], head[~cut])
+        if not (cut := cut & (group[tail] != group[head])).any():
+            return []
+        parts = [tuple(part[n] for n in row) for row in Ragged.groups(group, int(group.max()) + 1).tolist()]
+        risks = self.risks([part, *parts])
+        return [Split(tuple(self.valve[edges[cut]].tolist()), tuple(parts), float(risks[0] - risks[1:].sum()))]
+
+    def _find(self, part: Part, size: int) -> list[Split]:
+        edges, tail, head = self._inside(part)
+        if size > 1 and len(edges) - len(part) + 1 < size - 1:  # such a cut opens size − 1 loops
+            return []
+        random = np.random.default_rng([self.study.compute.seed, part[0], len(part), size])
+        tree = _Tree(len(part), tail, head, random)
+        if not len(cuts := tree.cuts(self.cuttable[edges], size, random)):
+            return []
+        most = 12 if self.is_large else int(np.clip(20_000 // len(part), 16, 150))
+        if len(cuts) > most:
+            cuts = cuts[np.argsort(self._guess(part, tree, cuts), kind="stable")[:most]]
+        atoms = np.array(part)
+        sides = [(tuple(atoms[side].tolist()), tuple(atoms[~side].tolist())) for side in tree.sides(cuts)]
+        risks = self.risks([part, *(side for pair in sides for side in pair)])
+        gains = risks[0] - risks[1::2] - risks[2::2]
+        order = [row for row in np.argsort(-gains.round(12), kind="stable") if not np.isnan(gains[row])]
+        return [Split(tuple(self.valve[edges[cuts[row]]].tolist()), sides[row], float(gains[row])) for row in order]
+
+    def _guess(self, part: Part, tree: "_Tree", cuts: np.ndarray) -> np.ndarray:
+        """The risk left by each cut, if a side's shortage is its own demand plus the worst of any atom alone."""
+        atoms, singles = np.array(part), [(atom,) for atom in part]
+        self.risks([part, *singles])
+        demand, breaks = self._demand[atoms], self.breaks[atoms]
+        beyond = np.nan_to_num([self._shortage[single] for single in singles]) - demand
+        worst_first, guesses = np.argsort(-beyond, kind="stable"), []
+        for batch in np.array_split(cuts, 1 + len(cuts) * len(part) // 2**22):
+            side, left = tree.sides(batch), np.zeros(len(batch))
+            for mask in (side, ~side):
+                worst = beyond[worst_first[mask[:, worst_first].argmax(axis=1)]]
+                shortage = np.minimum(mask @ demand + worst, self._shortage[part])
+                left += -np.expm1(-(mask @ breaks)) * shortage
+            guesses.append(left)
+        return np.concatenate(guesses)
+
+
+class _Tree:
+    """A spanning tree of a part, from which its cuts are read (Pritchard and Thurimella).
+
+    Each edge outside the tree gets a random label, and each edge in it the XOR of those whose loops pass
+    through it. A set of edges is a cut when its labels XOR to 0.
+    """
+
+    def __init__(self, size: int, tail: np.ndarray, head: np.ndarray, random: np.random.Generator) -> None:
+        graph = coo_array((np.ones(len(tail)), (tail, head)), shape=(size, size)).tocsr()
+        order, parent = depth_first_order(graph, 0, directed=False)
+        self.position = np.argsort(order)
+        child = np.where(parent[tail] == head, tail, np.where(parent[head] == tail, head, -1))
+        in_tree = np.zeros(len(tail), bool)
+        in_tree[np.unique(child, return_index=True)[1]] = True
+        in_tree &= child >= 0
+        below, parents = [1] * size, parent.tolist()
+        for atom in order[:0:-1].tolist():
+            below[parents[atom]] += below[atom]
+        self.first = np.where(in_tree, self.position[child], 0)
+        self.last = np.where(in_tree, self.first + np.array(below)[child], 0)
+        label, ends = np.where(in_tree, 0, random.integers(1, 2**63, len(tail))), np.zeros(size + 1, np.int64)
+        np.bitwise_xor.at(ends, self.position[np.concatenate([tail, head])] + 1, np.tile(label, 2))
+        running = np.bitwise_xor.accumulate(ends)
+        self.label = label ^ running[self.first] ^ running[self.last]
+
+    def sides(self, cuts: np.ndarray) -> np.ndarray:
+        """For each cut, marks the atoms on its far side from the root."""
+        side = np.zeros((len(cuts), len(self.position)), bool)
+        for edge in cuts.T:
+            side ^= (self.first[edge, None] <= self.position) & (self.position < self.last[edge, None])
+        return side
+
+    def cuts(self, cuttable: np.ndarray, size: int, random: np.random.Generator) -> np.ndarray:
+        """Rows of `size` edges that leave exactly two sides; a sample if there are very many."""
+        alike: dict[int, list[int]] = defaultdict(list)
+        for edge in np.flatnonzero(cuttable).tolist():
+            alike[int(self.label[edge])].append(edge)
+        bridges = alike.pop(0, [])
+        if size == 1:
+            return np.array(bridges, np.int64).reshape(-1, 1)
+        families = (
+            [[edges, edges] for edges in alike.values() if len(edges) > 1]
+            if size == 2
+            else [[alike[label] for label in labels] for labels in _cancelling(sorted(alike), size, random)]
+        )
+        sizes = np.array([math.prod(map(len, family)) for family in families], float)
+        keep = min(1.0, _SCREENED * size / sizes.sum()) if families else 1.0
+        found: set[tuple[int, ...]] = set()
+        for family, draws in zip(families, np.ceil(sizes * keep).astype(int).tolist(), strict=True):
+            rows = (
+                product(*family) if keep == 1 else zip(*(random.choice(e, draws).tolist() for e in family), strict=True)
+            )
+            found.update(tuple(sorted(row)) for row in rows if len(set(row)) == size)
+        return np.array(sorted(found), np.int64).reshape(-1, size)
+
+
+def _cancelling(labels: list[int], size: int, random: np.random.Generator) -> Iterator[tuple[int, ...]]:
+    """Sets of three or four different labels that XOR to 0, among as many labels as can be tried."""
+    known, most = set(labels), {3: 600, 4: 50}[size]
+    tried = labels if len(labels) <= most else sorted(random.choice(labels, most, replace=False).tolist())
+    for chosen in combinations(tried, size - 1):
+        if (last := reduce(xor, chosen)) > chosen[-1] and last in known:
+            yield (*chosen, last)

@@ -1,0 +1,48 @@
+"""What a change to valves or pipes does, pipe by pipe."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipewarden.analyses.criticality.method import criticality
+from pipewarden.analyses.segments.method import segments
+from pipewarden.network.system import System
+from pipewarden.options import Compute, Conditions
+from pipewarden.study.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Result):
+    """`pipes` has each pipe's values before and after, with the largest changes first."""
+
+    command = "compare"
+    pipes: pd.DataFrame
+
+
+def compare(after: System, *, before: System, conditions: Conditions, compute: Compute) -> Comparison:
+    """Segments are numbered anew after a change, so it is pipes that are compared."""
+    hydraulic = after.network.has_hydraulics
+    measures = ["shortage_lps", "risk_lps", "isolated_customers"] if hydraulic else ["isolated_customers"]
+    results, tables, summary = [], [], {}
+    for name, system in (("before", before), ("after", after)):
+        result = (criticality if hydraulic else segments)(system, conditions=conditions, compute=compute)
+        found = result.tables
+        links = found["members"].query("type == 'link'").merge(found["segments"], on="segment")
+        table = links.groupby("id")[["isolated_customers"]].max().rename_axis("pipe")
+        table = found["pipes"].set_index("pipe").join(table) if hydraulic else table
+        tables.append(table[measures].add_prefix(f"{name}_"))
+        results.append(result)
+        summary[name] = result.summary | {"mean_isolated_customers": table["isolated_customers"].mean()}
+    pipes = tables[1].join(tables[0])
+    for measure in measures:
+        pipes[f"change_in_{measure}"] = (pipes[f"after_{measure}"] - pipes[f"before_{measure}"]).round(6)
+    unsolved = results[0].unsolved + results[1].unsolved
+    return Comparison(
+        pipes=pipes.sort_values(f"change_in_{measures[0]}", key=abs, ascending=False, kind="stable").reset_index(),
+        summary=summary | {"unsolved": unsolved},
+        assumptions=list(dict.fromkeys(results[1].assumptions + results[0].assumptions)),
+        warning_details=list(dict.fromkeys(results[1].warning_details + results[0].warning_details)),
+        unsolved=unsolved,
+        _options=results[1]._options,
+        _study=results[1]._study,
+    )

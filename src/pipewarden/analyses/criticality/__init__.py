@@ -1,0 +1,9 @@
+from pipewarden.analyses.declaration import Analysis
+from pipewarden.analyses.shared_options import DURATION
+
+ANALYSIS = Analysis(
+    __name__,
+    "Shut every segment in turn, and rank segments and pipes by shortage and risk.",
+    options=(DURATION,),
+    needs=("hydraulics", "valves"),
+)

@@ -1,0 +1,85 @@
+"""The shortage and the risk of every segment and pipe."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipewarden.analyses.criticality import ANALYSIS
+from pipewarden.hydraulics.supply import UNSOLVED
+from pipewarden.network.system import System
+from pipewarden.options import Compute, Conditions
+from pipewarden.study.breaks import break_rates
+from pipewarden.study.outages import segment_shortages
+from pipewarden.study.result import Result, joined_names, ranked
+from pipewarden.study.segments import member_table, segment_summary, segment_table
+from pipewarden.study.study import Study, duration_seconds
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Criticality(Result):
+    """`segments` is ranked by shortage and `pipes` by risk; `members` says what lies in each segment."""
+
+    command = "criticality"
+    segments: pd.DataFrame
+    pipes: pd.DataFrame
+    members: pd.DataFrame
+
+
+@ANALYSIS.implementation
+def criticality(
+    system: System, *, duration: str | None = None, conditions: Conditions | None = None, compute: Compute | None = None
+) -> Criticality:
+    """Shuts every segment in turn and finds what is still supplied."""
+    if duration is not None:
+        duration_seconds(duration)
+    study = Study(system, conditions, compute)
+    network = study.network
+    table = segment_table(study)
+    rates = break_rates(study)
+    shortages = segment_shortages(study)
+    outcomes, own, probability = shortages.outcomes, slice(len(table)), rates.segment_probability(study)
+    columns = {
+        "supplied_lps": outcomes.supplied_lps[own],
+        "shortage_lps": outcomes.shortage_lps[own],
+        "failure_probability": probability,
+        "risk_lps": probability * outcomes.shortage_lps[own],
+        "status": outcomes.status[own],
+        "engine": outcomes.engine[own],
+        "low_pressure_customers": outcomes.low_pressure_customers[own],
+    }
+    if duration is not None:
+        lasting = study.lasting(study.segment_outages(), duration)
+        columns |= {
+            "status": np.where(lasting.solved, columns["status"], f"{UNSOLVED} over the duration"),
+            "unserved_m3": lasting.unserved_m3,
+            "customer_hours": lasting.customer_hours,
+            "first_shortage_h": lasting.first_shortage_h,
+            "risk_m3": probability * lasting.unserved_m3,
+        }
+    table = pd.concat([table.iloc[:, :3], pd.DataFrame(columns), table.iloc[:, 3:]], axis=1)
+    chance = rates.pipe_probability(study)
+    pipes = pd.DataFrame(
+        {
+            "pipe": network.link_ids,
+            "segment": joined_names(study.layout.link_segments, study.layout.ids),
+            "shortage_lps": shortages.by_link,
+            "failure_probability": chance,
+            "risk_lps": chance * shortages.by_link,
+            "status": np.where(np.isnan(shortages.by_link), UNSOLVED, "ok"),
+            "length_m": network.length_m,
+            "diameter_mm": network.diameter_m * 1000,
+            "break_rate_per_km_year": rates.per_km_year,
+            "rate_basis": rates.basis,
+        }
+    )
+    summary = segment_summary(study, table) | {
+        "worst_shortage_lps": table["shortage_lps"].max(),
+        "total_risk_lps": table["risk_lps"].sum(),
+    }
+    return Criticality(
+        segments=ranked(table, "shortage_lps" if duration is None else "unserved_m3", "risk_lps"),
+        pipes=ranked(pipes[network.is_pipe], "risk_lps"),
+        members=member_table(study),
+        **study.conclusion(summary, duration=duration, year=rates.year),
+    )

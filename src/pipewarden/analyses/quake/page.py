@@ -1,0 +1,175 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pipewarden.analyses.quake.method import Quake
+from pipewarden.errors import count
+from pipewarden.network.geometry import Lines
+from pipewarden.network.units import readable
+from pipewarden.reports.builder import Builder
+from pipewarden.reports.page import Figure, Histogram, Layer, LineChart, Marks, Page, Series, Table
+
+_ORDERS = {"best": "Best", "supply": "Source outward", "traffic": "Least traffic first", "fire": "Fire risk first"}
+
+
+def _hours(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:,.0f} h" if value >= 10 else f"{value:.2g} h"
+
+
+def _figures(result: Quake) -> list[Figure]:
+    summary, observed = result.summary, result.work is not None
+
+    def spread(name: str, form: str) -> str:
+        return "" if observed else f"{summary[name]['low']:{form}} to {summary[name]['high']:{form}} in 9 runs of 10"
+
+    out, repairs = summary["customers_out"]["mean"], summary["expected_repairs"]
+    figures = [
+        Figure(
+            "Breaks" if observed else "Expected breaks",
+            readable(round(repairs, 1) or repairs),
+            spread("repairs", ",.0f"),
+        ),
+        Figure(
+            "Customers cut off",
+            f"{out:,.0f}" if out >= 10 else f"{out:.2g}",
+            "; ".join(filter(None, [f"of {summary['connected_customers']:,.0f}", spread("customers_out", ",.0f")])),
+        ),
+    ]
+    if result._study.network.has_hydraulics:
+        figures.append(Figure("Supply left at first", f"{summary['service']['mean']:.1%}", spread("service", ".0%")))
+    cost = f"{summary['expected_repair_cost']:,.0f} {summary['currency']}"
+    figures.append(Figure("Repair cost", cost, f"{summary['expected_repair_hours']:,.0f} crew-hours"))
+    if "strategies" in summary:
+        best, plain = summary["strategies"]["best"], summary["strategies"]["supply"]
+        note = f"best order, {count(summary['crews'], 'crew')}; 100% after {_hours(best['time_to_100_percent_h'])}"
+        figures.append(Figure("90% of service back after", _hours(best["time_to_90_percent_h"]), note))
+        if plain["resilience_loss_h"] > 0:
+            gain = max(1 - best["resilience_loss_h"] / plain["resilience_loss_h"], 0)
+            figures.append(
+                Figure("Gain from the best order", f"{gain:.0%}", "less resilience lost than source outward")
+            )
+    return figures
+
+
+def _curves(result: Quake, recovery: pd.DataFrame) -> list[LineChart]:
+    observed = result.work is not None
+    measures = [("service", "Service", "Service (%)", 100), ("resilience", "Resilience Q", "Q (%)", 100)]
+    measures += [("fire_index", "Fire index", "Fire weight of unmended breaks", 1)] * bool(recovery["fire_index"].any())
+    charts = []
+    for column, title, label, scale in measures:
+        series = []
+        for strategy, name in _ORDERS.items():
+            rows = recovery[recovery["strategy"] == strategy]
+            y, low, high = (rows[column + suffix].to_numpy() * scale for suffix in ("", "_low", "_high"))
+            series.append(Series(name, rows["hour"].to_numpy(), y, *(() if observed else (low, high))))
+        heading = f"{title} by order of repair" + ("" if observed else ": mean, and 9 runs of 10")
+        charts.append(LineChart(heading, series, "Hours after the earthquake", label, steps=observed))
+    return charts
+
+
+def _convergence(rows: pd.DataFrame) -> LineChart:
+    mean, error = rows["service"].to_numpy() * 100, np.nan_to_num(rows["service_standard_error"].to_numpy()) * 196
+    series = Series("Mean, with its 95% interval", rows["runs"].to_numpy(float), mean, mean - error, mean + error)
+    return LineChart("Convergence of the service left at first", [series], "Runs", "Service (%)")
+
+
+def _layers(build: Builder, result: Quake) -> list[Layer]:
+    pipes, customers = result.pipes, result.customers
+
+    def by_pipe(title: str, rows: pd.DataFrame, column: str, unit: str = "") -> list[Layer]:
+        if column not in rows or not rows[column].any():
+            return []
+        values = rows[column].to_numpy(float) if unit else build.shown(rows, column)
+        return [Layer(title, "pipe", build.spread(rows, "pipe", values), unit or build.label(column)[1])]
+
+    if result.work is not None:
+        jobs = result.work.sort_values("start_h", kind="stable").drop_duplicates("pipe")
+        crews = [f"Crew {crew}" for crew in range(1, jobs["crew"].max() + 1)]
+        layers = by_pipe("Mended after", result.work.groupby("pipe", as_index=False)["finish_h"].max(), "finish_h", "h")
+        if 1 < len(crews) <= 6:
+            layers.insert(0, build.classes("Crew", jobs, "pipe", [crews[crew - 1] for crew in jobs["crew"]], crews))
+    else:
+        layers = by_pipe(build.heading("repairs_per_km"), pipes, "repairs_per_km")
+        layers += by_pipe("Failure probability", pipes, "failure_probability")
+    if result.strengthen is not None:
+        layers += by_pipe("Customer-hours saved by strengthening", result.strengthen, "customer_hours_saved")
+    layers += build.layers(customers, "node", "outage_probability shortage_probability")
+    layers += build.layers(result.valves, "valve", "closure_probability")
+    layers += by_pipe("Traffic weight", pipes, "traffic_weight") + by_pipe("Fire risk", pipes, "fire_risk")
+    layers += by_pipe("Peak ground acceleration", pipes, "pga_g", "g") + by_pipe(
+        "Peak ground velocity", pipes, "pgv_cm_s", "cm/s"
+    )
+    return layers + by_pipe("Length outside the hazard", pipes, "outside_hazard_m")
+
+
+def _tables(build: Builder, result: Quake) -> list[Table]:
+    tables, currency = [], result.summary["currency"]
+    if result.work is not None:
+        columns = "pipe crew job start_h finish_h service_after close_valves diameter_mm material repair_cost"
+        tables.append(build.table(f"Work lists, in the {result._options['order']} order", result.work, columns, "pipe"))
+    if result.strategies is not None:
+        rows = result.strategies.sort_values("resilience_loss_h", kind="stable")
+        rows = rows.assign(order=rows["strategy"].map(_ORDERS))
+        columns = (
+            "order resilience_loss_h time_to_50_percent_h time_to_90_percent_h time_to_100_percent_h area_under_q_h "
+            f"{'standard_error_h' if result.work is None else ''}"
+        )
+        note = (
+            "Q combines service, blocked roads and fire risk. Its area is taken over "
+            f"{_hours(result.summary['horizon_h'])}, and the loss is what that area lacks."
+        )
+        tables.append(build.table("Orders of repair compared", rows, columns, note=note))
+    if result.strengthen is not None:
+        columns = (
+            "pipe rank customer_hours_saved customer_hours_saved_per_km expected_repairs expected_repair_cost "
+            "length_m diameter_mm material"
+        )
+        note = "The outage that passes while each pipe is being mended, which would be saved if it did not break."
+        tables.append(build.table("Pipes to strengthen first", result.strengthen, columns, "pipe", note))
+    columns = (
+        "pipe expected_repairs failure_probability repairs_per_km main_cause expected_repair_cost traffic_weight "
+        "fire_risk diameter_mm material"
+    )
+    customers = result.customers.sort_values("critical", ascending=False, kind="stable")
+    tables += [
+        build.table("Pipes by damage", result.pipes, columns, "pipe"),
+        build.table(
+            "Customers, critical ones first",
+            customers,
+            "node customer name outage_probability standard_error shortage_probability count critical",
+            "node",
+        ),
+        build.table("Valves by chance of closure", result.valves, "valve closure_probability state segments", "valve"),
+    ]
+    headings = {name: f"{name} ({currency})" for name in ("Repair cost", "Expected repair cost")}
+    return [replace(table, rows=table.rows.rename(columns=headings)) for table in tables]
+
+
+def _breaks(build: Builder, work: pd.DataFrame) -> Marks:
+    """At the middle of each broken pipe's longest part."""
+    drawing = build.drawing
+    lines = Lines(drawing.line_xy, drawing.line_start)
+    longest = np.zeros(len(drawing.link_ids), np.int64)
+    by_length = np.argsort(lines.length)
+    longest[drawing.line_link[by_length]] = by_length
+    jobs = work.sort_values("start_h", kind="stable").drop_duplicates("pipe")
+    line = longest[pd.Index(drawing.link_ids, dtype=object).get_indexer(jobs["pipe"].to_numpy(object))]
+    labels = [f"{row.pipe}: crew {row.crew}, job {row.job}" for row in jobs.itertuples()]
+    return Marks("Broken pipe", lines.point(line, np.full(len(line), 0.5)), labels)
+
+
+def page(result: Quake) -> Page:
+    build = Builder(result)
+    charts: list[LineChart | Histogram] = [*_curves(result, result.recovery)] if result.recovery is not None else []
+    if result.convergence is not None:
+        charts.append(_convergence(result.convergence))
+    return build.page(
+        "Earthquake risk and recovery" if result.work is None else "Repairs after an earthquake",
+        _figures(result),
+        [] if result.work is None else [_breaks(build, result.work)],
+        layers=_layers(build, result),
+        charts=charts,
+        tables=_tables(build, result),
+        terminal_rows=(100 if "damage" in result._study.system.inputs else 10,),
+    )

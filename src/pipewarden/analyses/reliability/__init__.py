@@ -1,0 +1,14 @@
+from pipewarden.analyses.declaration import Analysis, Option
+from pipewarden.analyses.shared_options import BY
+
+_METHODS = ("pda", "semi-pda", "hspda", "dda")
+ANALYSIS = Analysis(
+    __name__,
+    "Fail every pipe in turn, and find the fraction of demand that each node and the network still get.",
+    options=(
+        Option("method", _METHODS, "pda is pressure-driven; the others are for comparison.", default="pda"),
+        BY,
+        Option("chandapillai", bool, "Raise required pressures with demand, by Chandapillai's rule.", default=False),
+    ),
+    needs=("hydraulics",),
+)

@@ -1,0 +1,59 @@
+"""The options that every analysis takes, by the heading that they are shown under; and those that several take."""
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+from pipewarden.analyses.declaration import Option
+from pipewarden.errors import InputError
+from pipewarden.network.units import PRESSURE_UNITS
+from pipewarden.wording import flag
+
+
+def amount(text: str, units: Mapping[str, float], argument: str, what: str, mend: str) -> float:
+    """A number with one of these units, which may be left out, in the unit whose factor is 1."""
+    factors = {unit.lower(): factor for unit, factor in units.items()} | {"": 1.0}
+    match = re.fullmatch(r"\s*(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*", text.lower().replace("³", "3"))
+    if not match or match[2] not in factors:
+        raise InputError(f"{flag(argument)} {text} is not a {what}.", mend)
+    return float(match[1]) * factors[match[2]]
+
+
+def metres(text: str, argument: str) -> float:
+    mend = "Write metres, or add a unit: 30psi, 2bar, 200kPa, 65ft."
+    return amount(text, PRESSURE_UNITS, argument, "pressure", mend)
+
+
+def _pressure(argument: str, text: str, default: str) -> Option:
+    return Option(argument, str, text, "PRESSURE", default, convert=partial(metres, argument=argument))
+
+
+def time_limit(seconds: float) -> Option:
+    text = "Seconds to search before giving the best plan and its gap."
+    return Option("time_limit_s", float, text, "SECONDS", seconds)
+
+
+DURATION = Option("duration", str, "Also run outages this long, such as 8h, with tanks draining.", "TIME")
+COSTS = Option(
+    "costs", Path, "A table diameter_mm,cost_per_m,repair_cost for pipes without costs of their own.", "FILE"
+)
+BY = Option("by", ("pipe", "segment"), "What a failure closes.", default_text="segment if there are valves, else pipe")
+
+CONDITIONS = (
+    Option("at", str, "The model time studied: H:MM, or peak for the highest demand.", "TIME", "peak"),
+    _pressure("required_pressure_m", "Demand is met from here: metres, or such as 30psi.", "20"),
+    _pressure("minimum_pressure_m", "Nothing is delivered below this.", "0"),
+    Option("pressure_exponent", float, "The power of pressure that delivery follows.", "E", 0.5),
+    Option("year", int, "The year for pipe ages.", "YEAR", default_text="this year"),
+)
+COMPUTING = (
+    Option("engine", ("auto", "epanet"), "Our own solver with EPANET behind it, or EPANET alone.", default="auto"),
+    Option("verify", int, "Solve N outages again in EPANET and report the difference.", "N", 0),
+    Option("seed", int, "Fixes every random choice.", "N", 0),
+)
+OUTPUT = (
+    Option("excel", bool, "Also write results.xlsx.", default=False),
+    Option("geopackage", bool, "Also write results.gpkg.", default=False),
+)
+SHARED = {"Conditions": CONDITIONS, "Computing": COMPUTING, "Output": OUTPUT}

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+from pipewarden.analyses.declaration import Analysis, Option
+from pipewarden.analyses.shared_options import BY
+
+ANALYSIS = Analysis(
+    __name__,
+    "Find the fraction of demand to be expected while at least 0, 1, 2 ... pipes are out at once.",
+    options=(
+        Option("orders", int, "The highest order: at least this many pipes out.", "K", 4),
+        Option("max_error", float, "The most that unsimulated states may add, as a fraction.", "E", None, "0.001"),
+        Option("max_failures", int, "Instead: simulate up to this many pipes out at once.", "F"),
+        Option("simulations", int, "The most to run. With more states, they are sampled.", "N", None, "by size"),
+        Option("dry_run", bool, "Only say how many simulations are needed.", default=False),
+        BY,
+        Option("compare", Path, "Design alternatives.", "MODEL", hint="May be repeated.", many=True, is_model=True),
+    ),
+    needs=("hydraulics",),
+)

@@ -1,0 +1,81 @@
+import numpy as np
+
+from pipewarden.analyses.valves.method import ValveCriticality
+from pipewarden.errors import count
+from pipewarden.network.units import readable
+from pipewarden.reports.builder import Builder
+from pipewarden.reports.page import Figure, Histogram, LineChart, Page, Series
+
+_VALVES = (
+    "Criticality is the shortage added in a year if the valve never closes when needed. VCCI is what its failure "
+    "cuts off, VII the share of customers or demand beside it, and use probability how often a year it is needed."
+)
+_PATHS = "A path leads from the valve to the break, through valves that fail too."
+_MAINTENANCE = "Each reduction supposes that the valves above it are maintained."
+_SEGMENTS = "The expected shortage counts the further segments that are shut when valves fail."
+_PATH_ROWS = 3000
+
+
+class _Builder(Builder):
+    def label(self, column: str) -> tuple[str, str, float]:
+        stem = column.removesuffix("_customers")
+        words, unit, factor = super().label(stem)
+        return words, unit if stem == column else "customers", factor
+
+
+def page(result: ValveCriticality) -> Page:
+    build, rows, summary, plan = _Builder(result), result.valves, result.summary, result.maintenance
+    unit = "lps" if "criticality_lps" in rows else "customers"
+
+    def say(value: float) -> str:
+        return build.say(value) if unit == "lps" else f"{readable(value)} customers"
+
+    def named(columns: str) -> str:
+        return columns.replace("*", f"_{unit}")
+
+    risk, removed = summary[named("expected_risk*")], summary[named("maintenance_reduction*")]
+    from_valves = risk - summary[named("risk_if_all_close*")]
+    figures = [build.demand()] if "demand_lps" in summary else []
+    if (criticality := rows[named("criticality*")]).max() > 0:
+        figures.append(Figure("Most critical valve", rows["valve"][criticality.idxmax()], say(criticality.max())))
+    if not np.isnan(risk):
+        figures.append(Figure("Yearly risk", say(risk), f"{say(from_valves)} of it from valves that fail"))
+    charts: list[Histogram | LineChart] = []
+    if len(plan):
+        share = (
+            f"{removed / from_valves:.0%} of the risk from valves" if from_valves * (1 + 1e-6) >= removed > 0 else ""
+        )
+        figures.append(Figure(f"Removed by maintaining {count(len(plan), 'valve')}", say(removed), share))
+        column = named("cumulative_reduction*")
+        curve = Series("Risk removed", np.arange(len(plan) + 1), np.append(0, build.shown(plan, column)))
+        charts.append(LineChart("Risk removed by maintenance", [curve], "Valves maintained", build.heading(column)))
+    charts.append(build.histogram("Criticality of each valve", rows, named("criticality*"), "Valves"))
+
+    valve_columns = named("valve criticality* vcci* vii use_probability failure_probability segments state")
+    plan_columns = named("valve rank risk_reduction* cumulative_reduction* remaining_risk* failure_probability action")
+    segment_columns = named("segment expected_risk* expected_shortage* shortage* sampling_error* failure_probability")
+    more = f" These are the first {_PATH_ROWS:,}; paths.csv has all." if len(result.paths) > _PATH_ROWS else ""
+    paths = build.table(
+        "Failure paths that contribute most",
+        result.paths.head(_PATH_ROWS),
+        named("valve path break_in contribution* share probability added_shortage*"),
+        note=_PATHS + more,
+    )
+    tables = [
+        build.table("Valves, most critical first", rows, valve_columns, "valve", _VALVES),
+        build.table("Valves to maintain", plan, plan_columns, "valve", _MAINTENANCE),
+        build.table("Segments with failing valves", result.segments, segment_columns, "segment", _SEGMENTS),
+    ]
+    tables.insert(1 if result._options["explain"] else 2, paths)
+    return build.page(
+        "Valve criticality" if summary["mode"] == "hydraulic" else "Valve criticality by connectivity",
+        figures,
+        layers=[
+            *build.layers(rows, "valve", named("criticality* vcci* vii use_probability")),
+            *(build.layers(plan, "valve", named("risk_reduction*"), "Maintenance") if len(plan) else []),
+            *build.layers(result.segments, "segment", named("expected_shortage* expected_risk*"), "Segment"),
+        ],
+        charts=charts,
+        tables=tables,
+        terminal_rows=(10, 10),
+    )

@@ -1,1 +1,0 @@
-"""The public functions that read a further file, and then call their analysis."""

@@ -1,0 +1,88 @@
+"""A command for each analysis, made from its declaration."""
+
+import inspect
+import json
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import pipewarden
+from pipewarden.analyses.declaration import Analysis, Option, arguments
+from pipewarden.analyses.running import run
+from pipewarden.analyses.shared_options import COMPUTING, CONDITIONS, OUTPUT
+from pipewarden.cli import terminal
+from pipewarden.cli.inputs import INPUTS
+from pipewarden.options import Compute
+from pipewarden.wording import flag
+
+_MODEL = typer.Argument(help="An EPANET .inp file, or a GeoPackage or folder of GIS layers.", metavar="MODEL")
+# The server decides these for its jobs.
+_WORKERS = (
+    Option("jobs", int, "Threads to use.", "N", default_text="all cores"),
+    Option("scheduler", str, "Send the outages to this Dask scheduler.", "URL"),
+)
+DESTINATION = (
+    Option("output", Path, "The folder for results.", "DIR", default_text="pipewarden-results/COMMAND"),
+    *OUTPUT,
+    Option("json", bool, "Print JSON instead of the summary.", default=False),
+)
+_PANELS = {"Inputs": INPUTS, "Conditions": CONDITIONS, "Computing": (*COMPUTING, *_WORKERS), "Output": DESTINATION}
+
+
+def _parameter(option: Option, panel: str) -> inspect.Parameter:
+    shown = typer.Option(
+        flag(option.argument),
+        *["-o"] * (option.argument == "output"),
+        help=option.typed_help,
+        metavar="" if option.takes is bool else option.metavar,
+        show_default=option.default_text or True,
+        rich_help_panel=panel or None,
+    )
+    default = inspect.Parameter.empty if option.required else option.default
+    annotation = Annotated[option.annotation, shown]  # type: ignore[name-defined]
+    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def taking(function: Callable[..., None], panels: Mapping[str, Iterable[Option]], *, model: bool = False) -> Any:
+    """Shows Typer these options as the parameters of a function that takes them by keyword."""
+    parameters = [_parameter(option, panel) for panel, options in panels.items() for option in options]
+    if model:
+        first = inspect.Parameter("model", inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[str, _MODEL])
+        parameters.insert(0, first)
+    function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return function
+
+
+def command_of(analysis: Analysis) -> Callable[..., None]:
+    def command(model: str, **typed: Any) -> None:
+        usual = None if analysis.only_looks else Path("pipewarden-results") / analysis.command
+        load = partial(pipewarden.load, model=model, **arguments(INPUTS, typed))
+        perform(analysis, typed, load, typed["output"] or usual)
+
+    only_looks = " Writes files only with -o. Exits 0 if they are usable, warnings or not."
+    command.__name__, command.__doc__ = analysis.name, analysis.summary + only_looks * analysis.only_looks
+    return taking(command, {"": analysis.options, **_PANELS}, model=True)
+
+
+def perform(analysis: Analysis, typed: Mapping[str, Any], load: Callable[..., Any], folder: Path | None) -> None:
+    with terminal.progress_bar() as report:
+        result, page = run(analysis, typed, load, Compute(**arguments(_WORKERS, typed), progress=report), folder)
+    from pipewarden.reports.write import left_over, plain, summary_of
+
+    if typed["json"]:
+        summary = summary_of(result)
+        tables = result.tables if analysis.prints_tables else {}
+        print(json.dumps(summary | plain({name: tables[name] for name in tables if name not in summary}), indent=2))
+    else:
+        terminal.show_page(page, "Notes and assumptions" if analysis.only_looks else "Assumptions")
+        if folder:
+            terminal.say(f"\nReport: {(folder / 'report.html').absolute()}", "bold")
+    if folder and (old := left_over(result, folder, **arguments(OUTPUT, typed))):
+        message = f"Left in {folder} from an earlier run, and not up to date: {', '.join(old)}."
+        terminal.say(message, "yellow", stderr=True)
+    if result.unsolved:
+        raise typer.Exit(3)

@@ -1,1 +1,0 @@
-"""Where money should go: pipes, maintenance, valves, sensors and rationing."""

@@ -1,0 +1,1 @@
+"""GIS layers, and networks made of them."""

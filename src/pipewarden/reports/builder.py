@@ -1,0 +1,170 @@
+"""Parts that all pages are built from. SI columns become the model's own units here."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipewarden import __version__
+from pipewarden.errors import count
+from pipewarden.network.units import MILE_KM
+from pipewarden.reports.drawing import draw, plane_scale
+from pipewarden.reports.page import Figure, Histogram, Kind, Layer, Marks, Page, Table
+from pipewarden.study.result import Result
+
+_SUFFIXES = ("pressure_m", "lps", "mm", "m3", "m", "h")
+_HEADINGS = {
+    "is_critical": "Cuts off others",
+    "isolated_critical_customers": "Critical customers isolated",
+    "valve_count": "Valves",
+    "break_rate_per_km_year": "Breaks per km and year",
+    "low_pressure_customers": "Low-pressure customers",
+    "customer_hours": "Customer-hours",
+    "customer_hours_saved": "Customer-hours saved",
+    "customer_hours_saved_per_km": "Customer-hours saved per km",
+    "id": "ID",
+    "adf": "ADF",
+    "min_adf": "Lowest ADF",
+    "mean_adf": "Mean ADF",
+    "undamaged_adf": "Undamaged ADF",
+    "vcci": "VCCI",
+    "vii": "VII",
+    "area_under_q": "Area under Q",
+    **{f"time_to_{level}_percent": f"{level}% service after" for level in (50, 90, 100)},
+}
+
+
+def percent(share: float) -> str:
+    """With more decimals near 100%, where they tell one network from another."""
+    lacking = max(1 - share, 0)
+    return f"{share:.{2 + sum(1e-7 < lacking < limit for limit in (1e-3, 1e-4, 1e-5))}%}"
+
+
+def page_of(result: Result) -> Page:
+    """Each kind of result has a module `page` beside it, which serves the report, the terminal and the application."""
+    return import_module(f"{type(result).__module__.rpartition('.')[0]}.page").page(result)
+
+
+class Builder:
+    def __init__(self, result: Result) -> None:
+        self.result, self.study = result, result._study
+        self.say = self.study.network.units.say
+        self.drawing = draw(self.study)
+
+    def label(self, column: str) -> tuple[str, str, float]:
+        """A column's name in words, its unit, and what to divide it by."""
+        suffix = next((suffix for suffix in _SUFFIXES if f"_{column}".endswith(f"_{suffix}")), None)
+        unit, factor = self.study.network.units.shown(suffix) if suffix else ("", 1.0)
+        stem = column.rpartition("_")[0] if suffix else column
+        words = _HEADINGS.get(stem, stem.replace("_", " ").capitalize())
+        if "_per_km" in column and self.study.network.units.customary:
+            return words.replace("per km", "per mile"), unit, 1 / MILE_KM
+        return words, unit, factor
+
+    def heading(self, column: str) -> str:
+        words, unit, _ = self.label(column)
+        return f"{words} ({unit})" if unit else words
+
+    def shown(self, rows: pd.DataFrame, column: str) -> np.ndarray:
+        return rows[column].to_numpy(float) / self.label(column)[2]
+
+    def amounts(self, rows: pd.DataFrame, column: str) -> np.ndarray:
+        """For maps and histograms. An outage can raise the supply a little, which is drawn as no loss."""
+        values = self.shown(rows, column)
+        return values if column.endswith("pressure_m") else np.maximum(values, 0)
+
+    def _has(self, rows: pd.DataFrame, column: str) -> bool:
+        """Flows and pressures are empty for a network without hydraulics."""
+        return column in rows and (self.study.network.has_hydraulics or not column.endswith(("_lps", "pressure_m")))
+
+    def table(self, title: str, rows: pd.DataFrame, columns: str, kind: Kind | None = None, note: str = "") -> Table:
+        """Of the named columns, those that `rows` has; and its status, if any is not ok."""
+        names = [name for name in columns.split() if self._has(rows, name)]
+        names += ["status"] if "status" in rows and (rows["status"] != "ok").any() else []
+        cells = {
+            self.heading(name): self.shown(rows, name) if self.label(name)[1:] != ("", 1) else rows[name].to_numpy()
+            for name in names
+        }
+        return Table(title, pd.DataFrame(cells), kind, note)
+
+    def spread(self, rows: pd.DataFrame, kind: Kind, values: np.ndarray) -> np.ndarray:
+        """Values by row as values by element of the drawing."""
+        drawing = self.drawing
+        ids = {
+            "segment": drawing.segment_ids,
+            "pipe": drawing.link_ids,
+            "node": drawing.node_ids,
+            "valve": drawing.valve_ids,
+        }
+        spread = np.full(len(ids[kind]), np.nan)
+        spread[pd.Index(ids[kind], dtype=object).get_indexer(rows[kind].to_numpy(object))] = values
+        return spread
+
+    def layers(
+        self, rows: pd.DataFrame, kind: Kind, columns: str, prefix: str = "", high_is_bad: bool = True
+    ) -> list[Layer]:
+        layers = []
+        for column in (name for name in columns.split() if self._has(rows, name)):
+            words, unit, _ = self.label(column)
+            title = f"{prefix} {words if words.isupper() else words[0].lower() + words[1:]}" if prefix else words
+            layers.append(Layer(title, kind, self.spread(rows, kind, self.amounts(rows, column)), unit, high_is_bad))
+        return layers
+
+    def classes(self, title: str, rows: pd.DataFrame, kind: Kind, labels: Any, names: Sequence[str]) -> Layer:
+        codes = pd.Index(names, dtype=object).get_indexer(np.asarray(labels, object))
+        return Layer(title, kind, self.spread(rows, kind, np.where(codes < 0, np.nan, codes)), categories=names)
+
+    def histogram(self, title: str, rows: pd.DataFrame, column: str, counted: str) -> Histogram:
+        return Histogram(title, self.amounts(rows, column), self.heading(column), counted)
+
+    def marks(self, title: str, xy: np.ndarray, labels: Sequence[str]) -> list[Marks]:
+        """Points given in the model's coordinates, if there are any."""
+        return [Marks(title, xy * plane_scale(self.study.network), labels)] if len(labels) else []
+
+    def valves_to_close(self, rows: pd.DataFrame) -> list[Marks]:
+        closing = self.spread(rows, "valve", np.ones(len(rows))) == 1
+        labels = np.array(self.drawing.valve_ids, object)[closing].tolist()
+        return [Marks("Valve to close", self.drawing.valve_xy[closing], labels)] if labels else []
+
+    def segment_count(self) -> Figure:
+        summary = self.result.summary
+        note = f"{summary['critical_segments']:,} cut off others when shut"
+        return Figure("Segments", f"{summary['segments']:,}", note)
+
+    def demand(self) -> Figure:
+        summary = self.result.summary
+        if not self.study.network.has_hydraulics:
+            note = "one at each dead end" if self.study.system.customers.assumed else ""
+            return Figure("Customers", f"{self.study.system.customers.count.sum():,.0f}", note)
+        deficit = summary.get("undamaged_deficit_lps", 0)
+        note = f"{self.say(deficit)} of it unmet with nothing shut" if deficit > 1e-5 * summary["demand_lps"] else ""
+        return Figure(f"Demand at {summary['at']}", self.say(summary["demand_lps"]), note)
+
+    def page(self, title: str, figures: Sequence[Figure], marks: Sequence[Marks] = (), **parts: Any) -> Page:
+        system, network, result = self.study.system, self.study.network, self.result
+        customers, strays = system.customers, system.strays
+        critical = np.flatnonzero(customers.critical)
+        names = [name or key for name, key in zip(customers.name[critical], customers.ids[critical], strict=True)]
+        hospitals = [Marks("Critical customer", self.drawing.node_xy[customers.node[critical]], names)] if names else []
+        unsnapped = np.array([(stray.x, stray.y) for stray in strays]).reshape(-1, 2)
+        return Page(
+            title=f"{title}: {network.name}",
+            subtitle=count(network.pipe_count, "pipe")
+            + (f", {count(len(system.valves), 'isolation valve')}" if system.valves is not None else ""),
+            figures=[*figures, *self._verification()],
+            warnings=result.warnings,
+            drawing=self.drawing,
+            marks=[*marks, *hospitals, *self.marks("Valve that did not snap", unsnapped, [s.id for s in strays])],
+            assumptions=result.assumptions,
+            inputs=system.inputs,
+            footer=f"pipewarden {__version__}",
+            **parts,
+        )
+
+    def _verification(self) -> list[Figure]:
+        if not (found := self.result.summary.get("verification")):
+            return []
+        note = f"at most, over {count(found['outages'], 'outage')} ({found['max_difference_share']:.4%} of demand)"
+        return [Figure("Difference from EPANET", self.say(found["max_difference_lps"]), note)]

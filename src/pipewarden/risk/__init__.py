@@ -1,1 +1,0 @@
-"""Analyses of failure: segments, shut-off plans, criticality and reliability."""

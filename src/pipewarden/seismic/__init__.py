@@ -1,1 +1,0 @@
-"""Earthquake damage, outage and recovery."""

@@ -1,0 +1,79 @@
+"""What every analysis returns."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pipewarden.errors import Finding, count, some
+from pipewarden.network import notebook
+from pipewarden.network.units import readable
+from pipewarden.ragged import Ragged
+
+if TYPE_CHECKING:
+    from pipewarden.study.study import Study
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The outcome of an analysis. Its tables are pandas data frames, with SI units in the column names.
+
+    Attributes:
+        tables: All its tables, by the names of their attributes and files.
+        summary: Headline values, as in summary.json.
+        assumptions: Every default that the numbers rest on.
+        warnings: What may make them mislead, as text.
+        warning_details: The same warnings, each with its `kind` and `severity`.
+        unsolved: How many scenarios no engine could solve. Their values are NaN.
+    """
+
+    command: ClassVar[str]
+    summary: dict[str, Any]
+    assumptions: list[str]
+    warning_details: list[Finding]
+    unsolved: int
+    _options: dict[str, Any]
+    _study: "Study" = field(compare=False)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [str(warning) for warning in self.warning_details]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
+
+    def __repr__(self) -> str:
+        tables = ", ".join(f"{name} ({count(len(table), 'row')})" for name, table in self.tables.items())
+        return f"<{self.command} of {self._study.network.name}: {tables}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            name: readable(value)
+            if isinstance(value, float)
+            else some(value)
+            if isinstance(value, list)
+            else str(value)
+            for name, value in self.summary.items()
+            if not isinstance(value, dict)
+        }
+        folds = [
+            notebook.fold(f"{name} ({count(len(table), 'row')})", table.head().to_html(index=False), opened=not place)
+            for place, (name, table) in enumerate(self.tables.items())
+        ]
+        more = "".join(folds) + notebook.remarks("Assumptions", self.assumptions)
+        return notebook.card(f"{self.command} of {self._study.network.name}", facts, self.warnings, more)
+
+
+def joined_names(rows: Ragged, names: np.ndarray) -> list[str]:
+    """Each row as one cell."""
+    return [";".join(row) for row in Ragged(rows.start, names[rows.items]).tolist()]  # type: ignore[arg-type]
+
+
+def ranked(table: pd.DataFrame, *by: str) -> pd.DataFrame:
+    """Highest first. Unsolved rows come on top, since they may be the worst."""
+    keys = [-np.nan_to_num(table[name].to_numpy(float), nan=np.inf).round(6) for name in reversed(by)]
+    return table.iloc[np.lexsort(keys)].reset_index(drop=True)

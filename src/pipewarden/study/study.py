@@ -1,0 +1,251 @@
+"""What every analysis starts from, each part worked out on first use."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pipewarden.errors import Finding, InputError, Severity, count, some
+from pipewarden.hydraulics.duration import LastingOutcomes, evaluate_lasting
+from pipewarden.hydraulics.problem import Delivery, Snapshot
+from pipewarden.hydraulics.snapshot import peak_time, take_snapshot
+from pipewarden.hydraulics.supply import Supply
+from pipewarden.network.system import System
+from pipewarden.network.units import clock
+from pipewarden.network.valves import Valves
+from pipewarden.options import Compute, Conditions, parse_time
+from pipewarden.ragged import Ragged
+from pipewarden.study.arguments import require_system
+from pipewarden.topology.isolation import FlowGraph, Isolation, Passage
+from pipewarden.topology.segments import Segmentation, find_segments
+from pipewarden.wording import option
+
+
+def _native(value: Any) -> Any:
+    """With Python's own numbers in place of NumPy's."""
+    if isinstance(value, dict):
+        return {key: _native(item) for key, item in value.items()}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+class Study:
+    by_pipe = False  # the valves are made up so that pipes close singly, and are not to be shown
+
+    def __init__(
+        self,
+        system: System,
+        conditions: Conditions | None,
+        compute: Compute | None,
+        valves: Valves | None = None,
+        taken: Snapshot | None = None,
+    ) -> None:
+        """`valves` stand in for the system's own. `taken` spares running the model again, if it is of this state."""
+        require_system(system)
+        self.system, self.network = system, system.network
+        self.conditions, self.compute = conditions or Conditions(), compute or Compute()
+        if (valves := system.valves if valves is None else valves) is None:
+            if not self.network.has_hydraulics:
+                mend = (
+                    f"Add a point layer named valves, or name one with {option('valves')}. "
+                    f"{option('valves', 'generate:N-1')} makes some up."
+                )
+                raise InputError("No valves are given.", mend, file=system.inputs.get("model", ""))
+            raise InputError(
+                "No valves are given, and an EPANET model does not say where its isolation valves are.",
+                f"Name a valve table or layer with {option('valves')}. {option('valves', 'tcv')} takes the model's "
+                "TCVs, and "
+                f"{option('valves', 'generate:N-1')} makes some up.",
+            )
+        self.valves: Valves = valves
+        self._taken = taken
+        self.assumptions: list[str] = []
+        self.warnings: list[Finding] = []
+        self.unsolved = 0
+
+    def warn(self, kind: str, message: str, mend: str = "", *, severity: Severity = "warning") -> None:
+        self.warnings.append(Finding(message, mend, severity=severity, kind=kind))
+
+    @cached_property
+    def layout(self) -> Segmentation:
+        return find_segments(self.network, self.valves)
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        require_system(self.system, hydraulics=True)
+        asked = self.conditions.time_s
+        time_s = peak_time(self.network) if asked is None else asked
+        closed, snapshot = self.valves.closed_links(self.network), self._taken
+        if not (snapshot and snapshot.is_of(self.network, closed, time_s)):
+            snapshot = take_snapshot(self.network, closed, time_s, self.compute)
+        self.assumptions.append(
+            f"Demands, tank levels and link statuses are those that the undamaged model reaches at {clock(time_s)}"
+            f"{', the time of its highest demand' if asked is None else ''}."
+        )
+        if not snapshot.wanted_lps.any():
+            self.warn(
+                "no_demand",
+                f"The model has no demand at {clock(time_s)}, so no outage can bring a shortage. "
+                f"Give the junctions demands, or choose another {option('at')}.",
+            )
+        if snapshot.unbalanced_steps:
+            self.warn(
+                "unbalanced",
+                f"On the way to {clock(time_s)}, EPANET left {count(snapshot.unbalanced_steps, 'time step')} of the "
+                "undamaged model unbalanced, so tank levels may be off. Check the model in EPANET.",
+            )
+        return snapshot
+
+    @property
+    def demand_lps(self) -> np.ndarray | None:
+        """The positive demand of each node, or None for a network without hydraulics."""
+        return self.snapshot.wanted_lps if self.network.has_hydraulics else None
+
+    @cached_property
+    def graph(self) -> FlowGraph:
+        if not self.network.has_hydraulics:
+            return self._two_way_graph()
+        graph = FlowGraph(self.layout, self.snapshot.passage)
+        wanted = self.snapshot.wanted_lps
+        if not graph.passage.source.any():
+            message = f"The model has no source at {clock(self.snapshot.time_s)}: every tank is empty."
+            raise InputError(
+                message, f"Choose another {option('at')}, or add a reservoir.", file=self.system.inputs.get("model", "")
+            )
+        if (unfed := ~graph.node_fed & (wanted > 0)).any():
+            self.warn(
+                "never_supplied",
+                f"Even with nothing shut, there is no path from a source to {count(unfed.sum(), 'node')} wanting "
+                f"{self.network.units.say(wanted[unfed].sum())} ({some(self.network.node_ids[unfed])}). That demand "
+                "counts as isolated in every outage, but not as shortage. Look for closed or missing links.",
+            )
+        return graph
+
+    def _two_way_graph(self) -> FlowGraph:
+        every, customers = np.ones(self.network.link_count, bool), self.system.customers
+        graph = FlowGraph(self.layout, Passage(every, every, self.network.is_store))
+        self.assumptions.append("A customer is supplied while any path leads to a source. Pressure is not modelled.")
+        if (unfed := ~graph.node_fed[customers.node]).any():
+            self.warn(
+                "never_supplied",
+                "Even with nothing shut, there is no path from a source to "
+                f"{count(customers.count[unfed].sum(), 'customer')} ({some(customers.ids[unfed])}). They count as "
+                "isolated in every outage. Look for gaps and closed valves with 'pipewarden check'.",
+            )
+        return graph
+
+    @cached_property
+    def isolation(self) -> Isolation:
+        if stuck := int(self.valves.stuck_open.sum()):
+            self.assumptions.append(
+                f"Segments on both sides of an inoperable valve ({stuck:,} in all) are shut together."
+            )
+        return Isolation(self.graph)
+
+    @cached_property
+    def customers(self) -> np.ndarray:
+        """How many each node serves."""
+        if self.system.customers.assumed:
+            each = "junction with a demand" if self.network.has_hydraulics else "dead end"
+            self.assumptions.append(f"With no customer data, each {each} counts as one customer.")
+        return self.system.customers.by_node(self.network.node_count)
+
+    @cached_property
+    def delivery(self) -> Delivery:
+        conditions, say = self.conditions, self.network.units.say
+        delivery = Delivery.of(self.system, conditions)
+        own = np.count_nonzero(delivery.required_m != conditions.required_pressure_m)
+        self.assumptions.append(
+            f"Demand is met in full from {say(conditions.required_pressure_m, 'pressure_m')} and not at all below "
+            f"{say(conditions.minimum_pressure_m, 'pressure_m')}; between them it follows pressure to the power "
+            f"{conditions.pressure_exponent:g}."
+            + (f" Customers set another required pressure at {count(own, 'node')}." if own else "")
+        )
+        return delivery
+
+    @cached_property
+    def supply(self) -> Supply:
+        supply = Supply(self.graph, self.snapshot, self.delivery, self.customers, self.compute)
+        if supply.always_short.any():
+            self.warn(
+                "already_short",
+                f"The undamaged model is already short of pressure at {count(supply.always_short.sum(), 'node')} "
+                f"({some(self.network.node_ids[supply.always_short])}), by "
+                f"{self.network.units.say(supply.undamaged_missing_lps.sum())} in all. Shortages are counted on top of "
+                f"that. Check elevations and {option('required_pressure_m')}.",
+            )
+        if supply.why_not_native:
+            self.assumptions.append(f"EPANET solved every outage, because {supply.why_not_native}.")
+        return supply
+
+    def segment_outages(self, segments: Ragged | None = None) -> Ragged:
+        """These sets, or each segment by itself, with all that inoperable valves add."""
+        group, members = self.layout.shut_together
+        sets = Ragged.singles(np.arange(self.layout.count)) if segments is None else segments
+        return Ragged(sets.start, group[sets.items]).through(members)
+
+    def lasting(self, outages: Ragged, duration: str) -> LastingOutcomes:
+        seconds = duration_seconds(duration)
+        self.assumptions.append(
+            f"Each outage lasts {clock(seconds)} h, in the model's own time steps. Tanks drain, and controls act on "
+            "everything but the shut links. Customer-hours count those without water or short of pressure."
+        )
+        outcomes = evaluate_lasting(
+            self.layout, self.snapshot, self.delivery, self.customers, outages, seconds, self.compute
+        )
+        self.unsolved += int(np.count_nonzero(~outcomes.solved))
+        return outcomes
+
+    def conclusion(self, summary: dict[str, Any], **options: Any) -> dict[str, Any]:
+        """The fields that all results share."""
+        notes = [str(finding) for finding in self.system.findings if finding.severity == "note"]
+        shared: dict[str, Any] = {}
+        unsolved = self.unsolved
+        if "snapshot" in vars(self):
+            shared |= {"at": clock(self.snapshot.time_s), "demand_lps": float(self.snapshot.wanted_lps.sum())}
+        if "supply" in vars(self):
+            shared |= self._solved()
+            unsolved += self.supply.answered["none"]
+        warnings = [finding for finding in self.system.findings if finding.severity == "warning"] + self.warnings
+        if unsolved:
+            message = f"No engine could solve {count(unsolved, 'scenario')}."
+            warnings.insert(0, Finding(message, "They are marked, and their values are left empty.", kind="unsolved"))
+        compute = self.compute
+        return {
+            "summary": _native(summary | shared | {"unsolved": unsolved}),
+            "assumptions": self.assumptions + notes,
+            "warning_details": warnings,
+            "unsolved": unsolved,
+            "_options": vars(self.conditions) | {"engine": compute.engine, "seed": compute.seed} | options,
+            "_study": self,
+        }
+
+    def _solved(self) -> dict[str, Any]:
+        supply = self.supply
+        summary: dict[str, Any] = {
+            "undamaged_supply_lps": supply.undamaged_lps,
+            "undamaged_deficit_lps": max(supply.demand_lps - supply.undamaged_lps, 0),
+            "answered_by": dict(supply.answered),
+        }
+        if self.compute.verify:
+            differences = np.abs(supply.differences_lps)
+            compared = differences[~np.isnan(differences)]
+            worst = float(compared.max(initial=0))
+            summary["verification"] = {
+                "outages": len(compared),
+                "unsolved_by_epanet": len(differences) - len(compared),
+                "max_difference_lps": worst,
+                "max_difference_share": worst / supply.demand_lps if supply.demand_lps else 0.0,
+            }
+            if worst > 1e-3 * supply.demand_lps:
+                self.warn(
+                    "engines_differ",
+                    f"EPANET differs from our engine by up to {self.network.units.say(worst)}, over 0.1% of demand. "
+                    f"Compare with a run on {option('engine', 'epanet')}.",
+                )
+        return summary
+
+
+def duration_seconds(duration: str) -> int:
+    if (seconds := parse_time(duration, "duration")) < 60:
+        raise InputError(f"The duration {duration} is under a minute.", "Give one such as 8h.")
+    return seconds
