@@ -10,16 +10,20 @@ from typing import Any
 import pytest
 from playwright.sync_api import Browser, Page, sync_playwright
 
+# A full Chromium draws its own toolbar with web pages, which costs more than ours do.
+_OWN_PAGES = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI"
+_LEAN = ["--disable-gpu", f"--disable-features={_OWN_PAGES},SpareRendererForSitePerProcess"]
+
 
 @contextmanager
 def chromium() -> Iterator[Browser]:
-    """The `chromium` on PATH. Without one the test is skipped, or fails if the variable CI is set."""
-    path = shutil.which("chromium")
+    """The Chromium on PATH. Without one the test is skipped, or fails if the variable CI is set."""
+    path = shutil.which("chromium-headless-shell") or shutil.which("chromium")
     if path is None:
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop("browser tests need `chromium` on PATH")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path)
+        browser = playwright.chromium.launch(executable_path=path, args=_LEAN)
         try:
             yield browser
         finally:

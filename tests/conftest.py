@@ -1,3 +1,6 @@
+import gc
+import os
+
 import pytest
 from hypothesis import settings
 from made_up import VILLAGE, VILLAGE_VALVES, write
@@ -6,6 +9,15 @@ from pipewarden.cli.main import run
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+# For the many processes that tests start: keep their compiled modules, and start no idle BLAS threads.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+def pytest_collection_finish():
+    """Looking for cycles among the libraries' lasting objects would take a fifth of the run."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture

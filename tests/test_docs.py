@@ -2,9 +2,12 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+
+from pipewarden.cli.main import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -14,9 +17,16 @@ def blocks(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    with pytest.raises(SystemExit, match="0"):
+        run(["demo", "-o", str(folder := tmp_path_factory.mktemp("demo"))])
+    return folder
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, command):
-    assert command("demo")[0] == 0
+def test_examples_run(page, command, demo):
+    shutil.copytree(demo, "pipewarden-demo")
     names = {}
     for language, code in blocks(page):
         if language == "python":

@@ -170,7 +170,7 @@ def test_unusable_hazards(tmp_path, hazard, words):
 
 @pytest.mark.parametrize("options", [{"runs": 0}, {"crews": -1}, {"runs": 1.5}, {"shaking": "pgv"}, {"order": "x"}])
 def test_unusable_options(tmp_path, options):
-    with pytest.raises(pw.InputError, match=f"--{next(iter(options))}"):
+    with pytest.raises(pw.InputError, match=f"`{next(iter(options))}`"):
         studied(tmp_path, KILOMETRE, everywhere(pga_g=0.3), **options)
 
 

@@ -162,7 +162,7 @@ def test_an_impossible_cut_names_one_that_works(tmp_path, cut, nearest):
         ({"cut": math.nan}, "above 0"),
         ({"cut": 0.2, "zones": 0}, "1 or more"),
         ({"cut": 0.2, "zones": 7}, "`zones=6` or less"),
-        ({"cut": 0.9, "zones": 4}, "fewer --zones"),
+        ({"cut": 0.9, "zones": 4}, "fewer `zones`"),
         ({"cut": 0.2, "turn": "soon"}, "not a turn"),
     ],
 )

@@ -107,8 +107,8 @@ def test_alternatives_share_one_table(tmp_path):
         ({"max_error": 5}, "fraction from 0 to 1"),
         ({"max_error": math.nan}, "fraction from 0 to 1"),
         ({"max_error": 0.1, "max_failures": 2}, "one of them"),
-        ({"orders": -1}, "--orders"),
-        ({"max_failures": -1}, "--max-failures"),
+        ({"orders": -1}, "`orders`"),
+        ({"max_failures": -1}, "`max_failures`"),
         ({"simulations": 5}, "`simulations=41` or more"),
     ],
 )

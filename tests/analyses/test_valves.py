@@ -198,8 +198,8 @@ def village(tmp_path):
     [
         ({"valve_failure": 4.3}, "`valve_failure` is 4.3"),
         ({"valve_failure": math.nan}, "not a probability"),
-        ({"min_path_probability": -1}, "--min-path-probability"),
-        ({"maintain": -1}, "--maintain"),
+        ({"min_path_probability": -1}, "`min_path_probability`"),
+        ({"maintain": -1}, "`maintain`"),
         ({"explain": ["V9"]}, "no valve V9"),
     ],
 )

@@ -1,5 +1,7 @@
 """Our engine beside EPANET."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +22,7 @@ SEGMENTS = {
 }
 
 
+@cache
 def public(name):
     return pw.load(SHARED / "networks" / f"{name}.inp", valves=SHARED / "networks" / f"{name}.valves.csv")
 

@@ -135,7 +135,7 @@ def test_columns_and_materials_by_option(tmp_path):
     system = loaded(tmp_path, options, pipes=pipes)
     assert (system.network.link_ids[0], system.assets.material[0]) == ("A1", "steel")
     assert system.network.diameter_m[0] == pytest.approx(0.1524)
-    with pytest.raises(pw.InputError, match=r"lanes=ROAD fits no.*STUFF"):
+    with pytest.raises(pw.InputError, match=r"'lanes': 'ROAD'}` fits no.*STUFF"):
         loaded(tmp_path, {"columns": {"lanes": "ROAD"}}, pipes=pipes)
 
 

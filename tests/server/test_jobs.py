@@ -5,27 +5,36 @@ from pipewarden.cli.main import app
 from pipewarden.demo import GAS
 
 NEEDED = {
-    "shutoff": {"pipe": ["P161"]},
+    "shutoff": {"pipe": ["P2"]},
     "tolerance": {"orders": 1, "max_failures": 1},
     "replace": {"budget": ["500000"]},
     "fund": {"budget": "1M"},
     "add-valves": {"count": 2},
     "sensors": {"count": 2},
-    "ration": {"cut": "20%"},
+    "ration": {"cut": "75%"},
 }
 
 
-def test_every_analysis_of_the_command_line_runs_as_a_job(client):
+def test_every_analysis_of_the_command_line_runs_as_a_job(client, add_village):
     offered = [analysis["command"] for analysis in ok(client.get("/api/analyses"))]
     commands = {command.callback.__name__.replace("_", "-") for command in app.registered_commands}
     assert commands - set(offered) == {"demo", "coefficients", "serve", "user"}
-    water, gas = (ok(client.post(f"/api/demos/{town}")) for town in ("water", "gas"))
+    costs = "pipe,replacement_cost,repair_cost\n" + "".join(f"P{n},1000,10\n" for n in range(1, 7))
+    water, gas = add_village(client, assets=("assets.csv", costs)), ok(client.post("/api/demos/gas"))
     jobs = [
-        start_job(client, water, name, **NEEDED.get(name, {})) for name in offered if name not in ("quake", "compare")
+        start_job(client, water, name, engine="epanet", **NEEDED.get(name, {}))
+        for name in offered
+        if name not in ("quake", "compare")
     ]
     jobs.append(
         start_job(
-            client, gas, "quake", {"hazard": ("h.geojson", (GAS / "hazard.geojson").read_bytes())}, runs=200, excel=True
+            client,
+            gas,
+            "quake",
+            {"hazard": ("h.geojson", (GAS / "hazard.geojson").read_bytes())},
+            runs=200,
+            recovery_runs=20,
+            excel=True,
         )
     )
     for job in jobs:

@@ -1,5 +1,6 @@
 """The process of one job. It starts in the job's folder, reads job.json, and answers with lines of JSON."""
 
+import gc
 import json
 import os
 import re
@@ -84,6 +85,8 @@ def _yield_to_the_server() -> None:
 
 def main() -> None:
     _yield_to_the_server()
+    gc.freeze()  # as on the command line, looking for cycles among the libraries' objects is time lost
+    gc.set_threshold(1_000_000)
     with os.fdopen(os.dup(1), "w", encoding="utf-8") as stream, naming_flags():
         os.dup2(2, 1)  # whatever a library prints must not be taken for a message
         line = _Line(stream)
