@@ -1,5 +1,6 @@
 import os
 import uuid
+from functools import cache
 
 import pytest
 from fastapi.testclient import TestClient
@@ -8,7 +9,10 @@ from serving import ok, upload
 from sqlalchemy import create_engine, make_url, text
 
 from pipewarden.cli.serving import settings_of
+from pipewarden.server import accounts
 from pipewarden.server.app import create_app
+
+accounts._hashed = cache(accounts._hashed)  # slow on purpose, and the tests use few passwords
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

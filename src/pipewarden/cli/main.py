@@ -1,5 +1,6 @@
 """The `pipewarden` command."""
 
+import copy
 import gc
 import io
 import os
@@ -26,7 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (starting.demo, *map(command_of, _ANALYSES), starting.coefficients, serving.serve, serving.user):
-    app.command()(_command)
+    app.command(_command.__name__.replace("_", "-"))(_command)
 
 
 def _version(asked: bool) -> None:
@@ -76,9 +77,12 @@ def run(arguments: list[str]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console in a local code page cannot show every ID
+    lean = copy.copy(app)  # setting up every command would take a tenth of a second
+    named = [command for command in app.registered_commands if [command.name] == arguments[:1]]
+    lean.registered_commands = named or app.registered_commands
     try:
         with naming_flags():
-            app(_spread_lists(arguments), prog_name="pipewarden")
+            lean(_spread_lists(arguments), prog_name="pipewarden")
     except PipewardenError as error:
         terminal.say(f"Error: {error}", "red", stderr=True)
         sys.exit(2)

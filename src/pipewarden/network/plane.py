@@ -1,6 +1,8 @@
 """The map in metres on which a network from GIS is measured."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +13,14 @@ def converted(xy: np.ndarray, source: str | None, target: str | None) -> np.ndar
     """Points in the target system; as they are, if either system is unknown."""
     if not source or not target or source == target:
         return xy
+    return np.column_stack(_transformer(source, target).transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+
+
+@lru_cache(32)
+def _transformer(source: str, target: str) -> Any:
     import pyproj
 
-    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-    return np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 @dataclass(frozen=True)
