@@ -18,6 +18,7 @@ class Finding:
     line: int | None = None
     severity: Severity = "warning"
     kind: str = ""  # what a warning is about, for programs: the wording may change
+    subject: str = ""  # the ID that it is about, where each has a warning of its own
 
     def __str__(self) -> str:
         place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else ""]))

@@ -112,7 +112,7 @@ def test_more_valves_than_are_of_use(tmp_path):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({}, "Give `count`"),
+        ({}, "Give `count=5`"),
         ({"count": 0}, "1 or more"),
         ({"count": 1.5}, "whole number"),
         ({"proposed": [("X", "P2", "A")]}, "already where X"),

@@ -7,7 +7,7 @@ from made_up import VILLAGE, VILLAGE_VALVES
 from serving import ok, upload
 
 import pipewarden as pw
-from pipewarden.server.uploads import safe_name
+from pipewarden.readers.archives import safe_name
 
 PASSWORD = "correct horse"
 

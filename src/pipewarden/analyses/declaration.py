@@ -85,6 +85,11 @@ class Analysis:
         """Decorates the function: checks the system and the choices before each call, and documents the options."""
         from pipewarden.study.arguments import require_choice, require_system
 
+        parameters = inspect.signature(function).parameters
+        for option in self.options:
+            if not (option.many or option.required) and parameters[option.argument].default != option.default:
+                raise TypeError(f"{self.name} gives {option.argument} another default than its declaration does.")
+
         @functools.wraps(function)
         def checked(system: object, *more: object, **named: object) -> object:
             require_system(system, hydraulics="hydraulics" in self.needs)

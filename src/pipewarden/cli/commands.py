@@ -3,9 +3,9 @@
 import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,10 +15,16 @@ from pipewarden.analyses.running import run
 from pipewarden.analyses.shared_options import COMPUTING, CONDITIONS, OUTPUT
 from pipewarden.cli import terminal
 from pipewarden.cli.inputs import INPUTS
+from pipewarden.cli.project import SAVE_PROJECT, offer_project
 from pipewarden.options import Compute
 from pipewarden.wording import flag
 
-_MODEL = typer.Argument(help="An EPANET .inp file, or a GeoPackage or folder of GIS layers.", metavar="MODEL")
+if TYPE_CHECKING:
+    from pipewarden.network.system import System
+
+_MODEL = typer.Argument(
+    help="An EPANET .inp file, GIS layers (a folder, .gpkg, .gdb or .zip), or a .toml project.", metavar="MODEL"
+)
 # The server decides these for its jobs.
 _WORKERS = (
     Option("jobs", int, "Threads to use.", "N", default_text="all cores"),
@@ -50,22 +56,39 @@ def taking(function: Callable[..., None], panels: Mapping[str, Iterable[Option]]
     """Shows Typer these options as the parameters of a function that takes them by keyword."""
     parameters = [_parameter(option, panel) for panel, options in panels.items() for option in options]
     if model:
-        first = inspect.Parameter("model", inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[str, _MODEL])
-        parameters.insert(0, first)
+        for name, annotation in (("model", Annotated[str, _MODEL]), ("context", typer.Context)):
+            parameters.insert(0, inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation))
     function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return function
 
 
 def command_of(analysis: Analysis) -> Callable[..., None]:
-    def command(model: str, **typed: Any) -> None:
+    def command(context: typer.Context, model: str, **typed: Any) -> None:
         usual = None if analysis.only_looks else Path("pipewarden-results") / analysis.command
-        load = partial(pipewarden.load, model=model, **arguments(INPUTS, typed))
-        perform(analysis, typed, load, typed["output"] or usual)
+        given = {"model": model, **arguments(INPUTS, typed)}
+
+        def load(**other: Any) -> "System":
+            system = pipewarden.load(**_with_other_model(given, other))
+            return replace(system, findings=(*(context.obj or ()), *system.findings))
+
+        try:
+            perform(analysis, typed, load, typed["output"] or usual)
+        except typer.Exit:  # some of it is unsolved, but the inputs were read
+            offer_project(analysis, given, typed)
+            raise
+        offer_project(analysis, given, typed)
 
     only_looks = " Writes files only with -o. Exits 0 if they are usable, warnings or not."
     command.__name__, command.__doc__ = analysis.name, analysis.summary + only_looks * analysis.only_looks
-    return taking(command, {"": analysis.options, **_PANELS}, model=True)
+    return taking(command, {"": (*analysis.options, *[SAVE_PROJECT] * analysis.only_looks), **_PANELS}, model=True)
+
+
+def _with_other_model(given: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    """An alternative model takes the other files of the project too."""
+    from pipewarden.readers.project import with_project
+
+    return with_project(given) | other if other else given
 
 
 def perform(analysis: Analysis, typed: Mapping[str, Any], load: Callable[..., Any], folder: Path | None) -> None:

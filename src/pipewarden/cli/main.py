@@ -4,6 +4,7 @@ import copy
 import gc
 import io
 import os
+import re
 import sys
 from typing import Annotated
 
@@ -14,6 +15,7 @@ from pipewarden.analyses import declared
 from pipewarden.analyses.declaration import IDS
 from pipewarden.cli import serving, starting, terminal
 from pipewarden.cli.commands import command_of
+from pipewarden.cli.repeats import repeated_options
 from pipewarden.errors import PipewardenError
 from pipewarden.wording import flag, naming_flags
 
@@ -46,7 +48,8 @@ def _main(
 
 
 def _is_model(argument: str) -> bool:
-    is_file = argument.lower().endswith((".inp", ".gpkg", ".shp", ".geojson", ".gml"))
+    is_file = argument.lower().endswith((".inp", ".gpkg", ".shp", ".geojson", ".gml", ".zip", ".toml"))
+    is_file |= bool(re.search(r"\.(gpkg|gdb|zip):", argument, re.IGNORECASE))
     return is_file or (not argument.isdecimal() and os.path.isdir(argument))  # noqa: PTH112
 
 
@@ -56,6 +59,8 @@ def _spread_lists(arguments: list[str]) -> list[str]:
     for argument in arguments:
         if spread and spread[-1] in _LISTS:
             listing = spread[-1]
+        elif argument.partition("=")[0] in _LISTS:
+            listing = argument.partition("=")[0]
         elif argument.startswith("-") or _is_model(argument):
             listing = None
         elif listing:
@@ -80,9 +85,14 @@ def run(arguments: list[str]) -> None:
     lean = copy.copy(app)  # setting up every command would take a tenth of a second
     named = [command for command in app.registered_commands if [command.name] == arguments[:1]]
     lean.registered_commands = named or app.registered_commands
+    words, group = _spread_lists(arguments), typer.main.get_command(lean)
+    repeats = list(repeated_options(group.commands[words[0]], words[1:])) if named else []  # type: ignore[attr-defined]
+    if named and words[0] not in declared():  # an analysis shows them with its result
+        for finding in repeats:
+            terminal.say(f"Warning: {finding}", "yellow", stderr=True)
     try:
         with naming_flags():
-            lean(_spread_lists(arguments), prog_name="pipewarden")
+            group(words, prog_name="pipewarden", obj=repeats)
     except PipewardenError as error:
         terminal.say(f"Error: {error}", "red", stderr=True)
         sys.exit(2)

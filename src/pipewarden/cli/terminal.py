@@ -88,4 +88,9 @@ def show_page(shown: "page.Page", assumptions_title: str) -> None:
         if limit != 0:
             show_table(table, limit)
     show_remarks(assumptions_title, shown.assumptions, "dim", None)
-    show_remarks("Warnings", shown.warnings, "yellow", shown.terminal_warnings)
+    show_remarks(
+        "Warnings",
+        shown.warnings,
+        "yellow",
+        shown.terminal_warnings and max(shown.terminal_warnings, shown.grave_warnings),
+    )

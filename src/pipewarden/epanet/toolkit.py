@@ -5,6 +5,7 @@ Calls release the interpreter lock, so separate projects solve in parallel on th
 
 import ctypes
 import os
+import re
 import sys
 import tempfile
 import threading
@@ -87,7 +88,7 @@ class Project:
         if code >= FIRST_ERROR:
             raise ToolkitError(code)
 
-    def _get(self, name: str, kind: Any, *arguments: int) -> Any:
+    def _get(self, name: str, kind: Any, *arguments: int | bytes) -> Any:
         value = kind()
         self._call(name, *arguments, byref(value))
         return value.value
@@ -227,6 +228,15 @@ class Project:
     def solve(self) -> bool:
         """Solves the present time; false if the equations were singular."""
         return self._lib.EN_runH(self._handle, byref(c_long())) < FIRST_ERROR
+
+    def singular_node(self) -> int | None:
+        """Where the equations of the present time break down. Only the report says, so they are solved again."""
+        copy = self._folder / "report.txt"
+        self._call("EN_setreport", b"MESSAGES YES")
+        self.solve()
+        self._call("EN_copyreport", _c_path(copy))
+        named = re.search(rb"ill-conditioned at node (\S+)", copy.read_bytes())
+        return self._get("EN_getnodeindex", c_int, named[1]) - 1 if named else None
 
     def advance(self, limit_s: int) -> int:
         """Moves on to the next event, but by `limit_s` at most, and returns the step."""

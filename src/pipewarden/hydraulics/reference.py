@@ -48,6 +48,12 @@ class EpanetEngine:
             answer = simulation.solve(snapshot.wanted_lps, restart)
         return answer
 
+    def trouble(self) -> str:
+        """Where the undamaged model fails, if it does."""
+        self.solve_one(_NOTHING, _NOTHING)
+        assert self._simulation is not None
+        return self._simulation.trouble()
+
     def solve(self, cuts: Cuts) -> Answers:
         by, short, missing = np.zeros(len(cuts), np.int8), [], []
         for row in range(len(cuts)):

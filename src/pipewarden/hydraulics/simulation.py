@@ -185,6 +185,17 @@ class Simulation:
     def head_m(self) -> np.ndarray:
         return self.project.node_values(Node.HEAD) * self.network.units.length_m
 
+    def trouble(self) -> str:
+        """After a solution has failed: the place to look at, in words. The project is of no use afterwards."""
+        project, network = self.project, self.network
+        before, lost = project.link_values(Link.FLOW), np.flatnonzero(~np.isfinite(self.head_m()))
+        project.set_option(Option.TRIALS, 1)
+        project.set_option(Option.EXTRA_TRIALS, 0)
+        if (node := project.singular_node()) is not None or len(lost):
+            return f"its equations break down at node {network.node_ids[lost[0] if node is None else node]}"
+        link = np.argmax(np.nan_to_num(np.abs(project.link_values(Link.FLOW) - before)))
+        return f"the flow swings most in link {network.link_ids[link]}, at node {network.node_ids[network.end[link]]}"
+
     def converged(self) -> bool:
         project = self.project
         in_time = project.statistic(Statistic.ITERATIONS) <= project.option(Option.TRIALS)

@@ -53,7 +53,7 @@ def take_snapshot(network: Network, valved_shut: np.ndarray, time_s: int, comput
                 compute.report(f"Running the model to {clock(time_s)}", now, time_s)
             if not (project.solve() and np.isfinite(project.statistic(Statistic.RELATIVE_ERROR))):
                 raise SolverError(
-                    f"EPANET cannot solve the undamaged model {network.name} at {clock(now)}. "
+                    f"EPANET cannot solve the undamaged model {network.name} at {clock(now)}: {simulation.trouble()}. "
                     f"Run it in EPANET to find the cause, or choose an earlier time with {option('at')}."
                 )
             unbalanced += project.statistic(Statistic.RELATIVE_ERROR) > project.option(Option.ACCURACY)

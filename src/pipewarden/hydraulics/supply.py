@@ -152,8 +152,8 @@ class Supply:
         if not solved and len(engines) == 1:
             raise SolverError(
                 f"The undamaged model {snapshot.network.name} does not converge at {clock(snapshot.time_s)} with "
-                "pressure-driven demand. Run 'pipewarden check', look for control valves that work against each "
-                f"other, or try another {option('at')}."
+                f"pressure-driven demand: {EpanetEngine(problem).trouble()}. Look there for control valves that work "
+                f"against each other, read what 'pipewarden check' finds, or try another {option('at')}."
             )
         self.undamaged_lps = self.demand_lps - self.unfed_lps - float(self.undamaged_missing_lps.sum())
         self.always_short = self.undamaged_missing_lps > SHORT_SHARE * snapshot.wanted_lps

@@ -14,9 +14,23 @@ from pipewarden.network.valves import Valves
 
 def edited(system: System, edits: Iterable[Mapping[str, Any]]) -> System:
     """Each edit has an `action`, and the arguments of the function of that name below."""
-    for edit in edits:
+    for given in edits:
+        edit = {
+            key: system._present_name(key, value) if key in ("valve", "pipe") else value for key, value in given.items()
+        }
+        if edit["action"] in ("set_valve", "remove_valve") and (note := _left_out(system, edit["valve"])):
+            system = replace(system, findings=(*system.findings, note))
+            continue
         system = _ACTIONS[edit["action"]](system, **{key: value for key, value in edit.items() if key != "action"})
     return system
+
+
+def _left_out(system: System, valve: str) -> Finding | None:
+    """A state may have been stored for a valve that is now known to be an air valve, say."""
+    if not (why := system.left_out.get("valve", {}).get(valve)) or valve in system._given_valves.ids:
+        return None
+    message = f"The change to valve {valve} has no effect, since that is left out: {why}."
+    return Finding(message, kind="change_without_effect", subject=valve)
 
 
 def _find(ids: np.ndarray, name: str, noun: str) -> np.ndarray:

@@ -9,6 +9,8 @@ import numpy as np
 
 from pipewarden.errors import Finding
 from pipewarden.network import notebook
+from pipewarden.network.choices import Choices
+from pipewarden.network.details import Details
 from pipewarden.network.hazard import Blocks, Shaking
 from pipewarden.network.model import Frozen, Network
 from pipewarden.network.valves import Valves
@@ -26,6 +28,7 @@ class Assets(Frozen):
     repair_cost: np.ndarray
     availability: np.ndarray
     lanes: np.ndarray  # of the road above
+    lateral: np.ndarray  # 1 for a service or hydrant line, 0 for a main
 
     @classmethod
     def unknown(cls, links: int) -> "Assets":
@@ -110,8 +113,18 @@ class System:
     inputs: Mapping[str, str] = field(default_factory=dict)
     gaps: tuple[Gap, ...] = ()
     hazard: Blocks | Shaking | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)  # the user's headings, for layers that are read later
-    encoding: str | None = None
+    choices: Choices = field(default_factory=Choices)
+    pending: tuple[Finding, ...] = ()  # the choices that fit no file so far, by their `subject`
+    # Each of these is by noun: pipe, valve, customer or source.
+    details: Mapping[str, Details] = field(default_factory=dict)
+    left_out: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the reason, by ID
+    renamed: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the ID, by the name that 0.1.0 made up
+
+    def _details(self, noun: str) -> Details:
+        return self.details.get(noun) or Details()
+
+    def _present_name(self, noun: str, name: str) -> str:
+        return self.renamed.get(noun, {}).get(name, name)
 
     @property
     def _given_valves(self) -> Valves:

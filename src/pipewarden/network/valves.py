@@ -18,6 +18,8 @@ class Valves(Frozen):
     closed: np.ndarray
     operable: np.ndarray
     failure_probability: np.ndarray  # NaN where not given
+    service: np.ndarray  # it isolates a service or hydrant line
+    doubt: np.ndarray  # what its record leaves unclear, if anything
 
     @classmethod
     def on_links(cls, ids: np.ndarray, link: np.ndarray, position: np.ndarray) -> "Valves":
@@ -31,6 +33,8 @@ class Valves(Frozen):
             closed=np.zeros(size, bool),
             operable=np.ones(size, bool),
             failure_probability=np.full(size, np.nan),
+            service=np.zeros(size, bool),
+            doubt=np.full(size, "", object),
         )
 
     def __len__(self) -> int:

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from pipewarden.errors import InputError, some
+from pipewarden.errors import InputError, count, some
 from pipewarden.network.model import Network
 from pipewarden.network.system import Assets
+from pipewarden.readers.features.kinds import pipe_kind_headings, read_laterals
+from pipewarden.readers.features.rows import in_use
+from pipewarden.readers.features.spare import doubt_spare, keep_details, spare_headings
+from pipewarden.readers.places import locate
+from pipewarden.readers.tables.heading import FILTERED
 from pipewarden.readers.tables.ids import Lookup
 from pipewarden.readers.tables.sheets import read_table
 from pipewarden.readers.tables.table import Table, is_missing
@@ -19,8 +23,8 @@ from pipewarden.wording import option
 HEADINGS = {
     "pipe": "pipe_id link link_id facilityid main_id asset_id id 管線編號 管线编号 編號 编号",
     "install_year": "year installed year_installed install_date installdat installation_date installation_year "
-    "date_installed year_laid built 埋設年份 埋設日期 埋设年份 敷设年代",
-    "material": "mat pipe_material pipe_mat 材質 材质 管材 管種 管線材料 管線材質 管线材质 材料",
+    "date_installed year_laid built builtdate 埋設年份 埋設日期 埋设年份 敷设年代",
+    "material": "mat pipe_material pipe_mat matcat_id 材質 材质 管材 管種 管線材料 管線材質 管线材质 材料",
     "break_rate_per_km_year": "breaks_per_km_year break_rate_per_km_yr",
     "diameter_factor": "",
     "replacement_cost": "replace_cost",
@@ -31,12 +35,14 @@ HEADINGS = {
 
 
 def asset_columns(table: Table) -> dict[str, np.ndarray]:
-    amounts = ("break_rate_per_km_year", "diameter_factor", "replacement_cost", "repair_cost", "lanes")
+    amounts = ("break_rate_per_km_year", "diameter_factor", "lanes")
     return {
         "install_year": years(table, "install_year"),
         "material": np.array(["" if is_missing(cell) else cell for cell in table.text("material")], object),
         "availability": table.numbers("availability", 0, 1),
         **{name: table.numbers(name, 0) for name in amounts},
+        **{name: table.money(name) for name in ("replacement_cost", "repair_cost")},
+        "lateral": read_laterals(table),
     }
 
 
@@ -53,12 +59,32 @@ def renamed_materials(known: Assets, materials: Mapping[str, str], reading: Read
     return replace(known, material=names)
 
 
-def read_assets(path: Path, network: Network, reading: Reading) -> Assets:
-    table = read_table(path, "assets", HEADINGS, ["pipe"], reading)
-    if len(table.columns) == 1:
+def open_assets(source: str, reading: Reading) -> Table:
+    """The rows of pipes in use. The others are in `reading.left_out`."""
+    table = read_table(locate(source, "assets", reading)[0], "assets", HEADINGS, ["pipe"], reading)
+    table, states = in_use(table)
+    if not any(spare_headings(table)) and len(table.columns) == 1:
         mend = f"Head a column with one of: {', '.join(list(HEADINGS)[1:])}."
         raise InputError("The table says nothing that we recognise about the pipes.", mend, file=table.file)
-    link = Lookup(network.pipe_ids, "pipe").column(table, "pipe")
+    if len(table.columns) == 1 and not states.headings:
+        mend = f"Head a column with one of: {', '.join(list(HEADINGS)[1:])}; or name yours with {option('columns')}."
+        reading.warn("nothing_recognised", "The table gives no ages, rates or costs.", mend, file=table.file)
+    doubt_spare(table, [*states.headings, *pipe_kind_headings(table)])
+    return table
+
+
+def read_assets(table: Table, network: Network) -> Assets:
+    lookup, gone = Lookup(network.pipe_ids, "pipe"), table.reading.left_out.get("pipe", {})
+    listed = set(table.text("pipe"))
+    modelled = [name for name, why in gone.items() if name in lookup.exact and name not in listed and why != FILTERED]
+    if modelled and network.has_hydraulics:
+        message = (
+            f"Not in use, but in the model, where water may pass: {count(len(modelled), 'pipe')} ({some(modelled)})."
+        )
+        table.reading.warn("disused_in_model", message, "Close or delete them there.", file=table.file)
+    table = table.take(np.array([name in lookup.exact or name not in gone for name in table.text("pipe")], bool))
+    link = lookup.column(table, "pipe")
+    keep_details(table, network.pipe_ids[link.clip(0)].tolist(), [])
     given = asset_columns(table)
     first: dict[int, int] = {}
     for row, number in enumerate(link.tolist()):
@@ -69,7 +95,7 @@ def read_assets(path: Path, network: Network, reading: Reading) -> Assets:
             said = f"Pipe {network.pipe_ids[number]} is also on line {table.lines[earlier]}"
             if any(str(column[row]) != str(column[earlier]) for column in given.values()):
                 table.fault(row, f"{said}, with other values.", "Keep one of the rows.")
-            table.warn("repeated_pipe", row, f"{said}.", "Delete one of the rows.")
+            table.warn("repeated_pipe", row, f"{said}.", "Delete one of the rows.", network.pipe_ids[number])
     table.raise_faults()
     columns = {name: column.copy() for name, column in vars(Assets.unknown(len(network.pipe_ids))).items()}
     for name, values in given.items():

@@ -25,7 +25,7 @@ def read_breaks(
     system: System, source: Source, years: str | tuple[int, int] | None
 ) -> tuple[System, tuple[pd.DataFrame, tuple[int, int]]]:
     """The records as columns link, year and breaks; and the first and last year that they cover."""
-    network, reading = system.network, Reading(system.encoding)
+    network, reading = system.network, Reading(system.choices)
     table = given_table(source, "breaks", _BREAKS, ["pipe"], reading)
     link = Lookup(network.link_ids, "pipe").column(table, "pipe")
     year, breaks = years_in(table, "date"), table.numbers("breaks", 0, 10_000, whole=True)

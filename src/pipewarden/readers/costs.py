@@ -68,7 +68,7 @@ def with_costs(system: System, source: Source | None) -> System:
     """Gives pipes without costs of their own those of their diameter, or of the next larger one listed."""
     if source is None:
         return system
-    network, reading = system.network, Reading(system.encoding)
+    network, reading = system.network, Reading(system.choices)
     sizes = {"diameter_mm": 0.001, "diameter_in": INCH, "diameter": network.units.diameter_m}
     lengths = {"cost_per_m": 1.0, "cost_per_ft": FOOT, "cost_per_km": 1000.0}
     table = given_table(source, "costs", _COSTS, list(sizes), reading)
@@ -81,8 +81,8 @@ def with_costs(system: System, source: Source | None) -> System:
         reading.note(message, "Head the column diameter_mm or diameter_in to be sure.", file=table.file)
     diameter = table.numbers(size, 0) * sizes[size]
     given = {
-        "replacement_cost": table.numbers(length, 0) / lengths.get(length, 1),
-        "repair_cost": table.numbers("repair_cost", 0),
+        "replacement_cost": table.money(length) / lengths.get(length, 1),
+        "repair_cost": table.money("repair_cost"),
     }
     table.raise_faults()
     first: dict[float, int] = {}

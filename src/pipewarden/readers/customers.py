@@ -1,5 +1,6 @@
 """Customers, by node or as points."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,13 +9,15 @@ from pipewarden.errors import count, some
 from pipewarden.network.model import Network
 from pipewarden.network.system import Customers
 from pipewarden.network.valves import Valves
-from pipewarden.readers.records import read_records
+from pipewarden.readers.features.rows import in_use
+from pipewarden.readers.features.spare import doubt_spare, keep_details
+from pipewarden.readers.records import Records, read_records
 from pipewarden.readers.tables.ids import Lookup
 from pipewarden.readers.tables.table import Table
 from pipewarden.readers.text import Reading
 
 if TYPE_CHECKING:
-    from pipewarden.readers.gis.snap import Snapper
+    from pipewarden.readers.gis.snap import Nearest, Snapper
 
 HEADINGS = {
     "node": "node_id junction junction_id",
@@ -23,6 +26,7 @@ HEADINGS = {
     "name": "customer_name 名稱 名称",
     "customer": "customer_id account account_id facilityid id 用戶編號 用户编号 編號 编号 fid gml_id",
     "required_pressure_m": "required_p",
+    "link": "link_id pipe pipe_id fk_pipe arc_id main_id",
 }
 _FAR_M = 200.0
 
@@ -34,20 +38,29 @@ def customers_at(table: Table, nodes: np.ndarray, default_ids: list[str], readin
         ids=np.array(ids, object),
         node=nodes,
         count=np.nan_to_num(counts, nan=1.0),
-        critical=table.flags("critical", False, ["critical"]),
+        critical=table.flags("critical", "critical"),
         name=np.array(table.text("name"), object),
         required_pressure_m=table.numbers("required_pressure_m", 0, 500),
     )
     table.raise_faults()
+    keep_details(table, ids, [])
     if blank := int(np.isnan(counts).sum()):
         reading.note(f"With no count given, one customer is assumed for {count(blank, 'row')}.", file=table.file)
     return customers
 
 
+def open_customers(source: str, network: Network, reading: Reading) -> Records:
+    """Those that are there."""
+    records = read_records(source, "customers", HEADINGS, ["node"] if network.has_hydraulics else [], network, reading)
+    table, states = in_use(records.table)
+    doubt_spare(table, states.headings)
+    return replace(records, table=table)
+
+
 def read_customers(source: str, network: Network, valves: Valves | None, reading: Reading) -> Customers:
-    records = read_records(source, "customers", HEADINGS, ["node"], network, reading)
+    records = open_customers(source, network, reading)
     table = records.table
-    if records.xy is None or ("node" in table and all(table.text("node"))):
+    if records.all_xy is None or ("node" in table and all(table.text("node"))):
         nodes = Lookup(network.node_ids, "node").column(table, "node")
         for row in np.flatnonzero((nodes == -1) | ((nodes >= 0) & network.is_store[nodes.clip(0)])):
             table.fault(row, "The row names no junction.", "Give the junction that serves these customers.")
@@ -57,8 +70,13 @@ def read_customers(source: str, network: Network, valves: Valves | None, reading
 
     table.raise_faults()
     snapper = Snapper(network, table.file)
-    nodes, distance = snapper.serving_nodes(records.xy, valves)
-    return placed_customers(table, records.xy, nodes, distance, snapper, reading)
+    nodes, distance = snapper.serving_nodes(nearest_own(snapper, records), valves)
+    return placed_customers(table, records.xy(), nodes, distance, snapper, reading)
+
+
+def nearest_own(snapper: "Snapper", records: Records) -> "Nearest":
+    """On the pipe that a customer's record names, if that is near enough to be believed; else on the nearest."""
+    return snapper.nearest_named(records.xy(), records.table.text("link"), _FAR_M / snapper.scale)
 
 
 def placed_customers(

@@ -1,49 +1,48 @@
 """An input that may be a table or a layer of points."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from pipewarden.errors import InputError
 from pipewarden.network.model import Network
+from pipewarden.readers.places import is_layer, locate
 from pipewarden.readers.tables.sheets import read_table
 from pipewarden.readers.tables.table import Headings, Table
 from pipewarden.readers.text import Reading
 from pipewarden.wording import option
 
-LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".gml")
 XY = {"x": "x_coord xcoord easting east lon longitude", "y": "y_coord ycoord northing north lat latitude"}
-
-
-def split_layer(source: str) -> tuple[Path, str | None]:
-    """'town.gpkg:gates' names a layer within a file."""
-    match = re.fullmatch(r"(.+\.(?:gpkg|gml)):([^/\\]+)", source, re.IGNORECASE)
-    return (Path(match[1]), match[2]) if match else (Path(source), None)
 
 
 @dataclass
 class Records:
     table: Table
-    xy: np.ndarray | None = None  # None for a table that names elements; NaN for a feature without a place
+    all_xy: np.ndarray | None = None  # for every row of the file; None for a table that names elements
     crs: str | None = None  # as the layer states it
+
+    def xy(self, table: Table | None = None) -> np.ndarray:
+        """Of the table's rows, or of those that a part of it has. NaN for a feature without a place."""
+        assert self.all_xy is not None
+        return self.all_xy[(self.table if table is None else table).places]
 
 
 def read_records(
     source: str, what: str, headings: Headings, needs: Sequence[str], network: Network, reading: Reading
 ) -> Records:
     """Rows that name elements in a column of `needs`, or else points, in the network's coordinates."""
-    path, name = split_layer(source)
-    if path.suffix.lower() not in LAYER_SUFFIXES:
+    path, name = locate(source, what, reading)
+    if not is_layer(path):
         table = read_table(path, what, {**headings, **XY}, [*needs, "x"], reading)
         if any(column in table for column in needs):
             return Records(table)
         if "y" not in table:
             raise InputError("The table has a column x but no y.", "Add it.", file=table.file)
-        xy = np.column_stack([table.numbers("x"), table.numbers("y")])
+        xy = np.full((table.places.max(initial=0) + 1, 2), np.nan)
+        xy[table.places] = np.column_stack([table.numbers("x"), table.numbers("y")])
         _doubt_degrees(xy, network, table.file, reading)
+        table.raise_faults()
         return Records(table, network.plane.onto(xy) if network.plane else xy)
 
     import shapely
@@ -51,12 +50,13 @@ def read_records(
     from pipewarden.readers.gis.layers import note_systems, read_layer, reprojected
 
     layer = read_layer(path, name, what, headings, reading)
-    if what == "valves" and (shapely.get_dimensions(layer.geometry) > 0).any():
-        raise InputError("The layer holds lines or areas.", "Give the valves as points.", file=str(path))
-    centres = reprojected(shapely.centroid(layer.geometry), layer.crs, network, str(path))
-    note_systems(layer.crs, network, what, str(path), reading)
+    file = layer.table.file
+    if what == "valves" and (shapely.get_dimensions(layer.geometry[layer.table.places]) > 0).any():
+        raise InputError("The layer holds lines or areas.", "Give the valves as points.", file=file)
+    centres = reprojected(shapely.centroid(layer.geometry), layer.crs, network, file)
+    note_systems(layer.crs, network, what, file, reading)
     xy = np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
-    _doubt_degrees(xy, network, str(path), reading)
+    _doubt_degrees(xy, network, file, reading)
     return Records(layer.table, xy, layer.crs)
 
 
@@ -70,13 +70,3 @@ def _doubt_degrees(xy: np.ndarray, network: Network, file: str, reading: Reading
             reading.warn(
                 "other_crs", message, f"Name the model's with {option('crs')}, or export the points in it.", file=file
             )
-
-
-def read_points(
-    source: str, what: str, headings: Headings, network: Network, reading: Reading
-) -> tuple[Table, np.ndarray]:
-    """A layer, or a table with x and y."""
-    records = read_records(source, what, headings, [], network, reading)
-    records.table.raise_faults()
-    assert records.xy is not None
-    return records.table, records.xy

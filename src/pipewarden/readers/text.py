@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipewarden.errors import Finding, InputError
+from pipewarden.network.choices import Choices
+from pipewarden.network.details import Details
 from pipewarden.wording import option
 
 MAX_FILE_BYTES = 500 * 2**20
@@ -32,11 +34,21 @@ _INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufeff\u200b]")
 
 @dataclass
 class Reading:
-    """What the readers of one system share: the user's choice of encoding, and the findings so far."""
+    """What the readers of one system share: the user's choices, and what has been found so far."""
 
-    encoding: str | None = None
+    choices: Choices = field(default_factory=Choices)
     guessed: str | None = None  # the code page of an earlier file, which later ones probably share
     findings: list[Finding] = field(default_factory=list)
+    used: set[tuple[str, object]] = field(default_factory=set)  # the choices that fitted a file, each with its field
+    headings: list[str] = field(default_factory=list)  # of all tables
+    details: dict[str, Details] = field(default_factory=dict)
+    left_out: dict[str, dict[str, str]] = field(default_factory=dict)
+    renamed: dict[str, dict[str, str]] = field(default_factory=dict)
+    unpacked: dict[Path, Path] = field(default_factory=dict)  # the scratch folder of each archive
+
+    @property
+    def encoding(self) -> str | None:
+        return self.choices.encoding
 
     def warn(self, kind: str, message: str, mend: str = "", *, file: str = "", line: int | None = None) -> None:
         self.findings.append(Finding(message, mend, file, line, "warning", kind))
@@ -130,7 +142,7 @@ def _decode_legacy(data: bytes, name: str, reading: Reading) -> str:
         mend = f"Type that character again, or name the file's code page with {option('encoding')}."
         raise InputError("The file looks like UTF-8, but a byte here is not.", mend, file=name, line=line)
     if not (reading.guessed and _decodes(data, reading.guessed)):
-        reading.guessed = _guess(data)
+        reading.guessed = guess_encoding(data)
     text = data.decode(reading.guessed)
     example = re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)
     reading.warn(
@@ -142,7 +154,7 @@ def _decode_legacy(data: bytes, name: str, reading: Reading) -> str:
     return text
 
 
-def _guess(data: bytes) -> str:
+def guess_encoding(data: bytes) -> str:
     """The likeliest Windows code page. General detectors drown in a file that is nearly all numbers."""
     words = list(dict.fromkeys(word for word in re.split(rb"[\s,;]+", data) if not word.isascii()))
     sample = b" ".join(words[:2000])

@@ -5,22 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from pipewarden.errors import InputError, count, some
-from pipewarden.network.model import LinkKind, Network
+from pipewarden.network.model import Network
 from pipewarden.network.system import Stray
-from pipewarden.network.units import readable
 from pipewarden.network.valves import Valves, generated_valves, throttle_valves
-from pipewarden.readers.records import Records, read_records
+from pipewarden.readers.features.kinds import CONTROL, ISOLATION, NONE, SERVICE, Kinds, read_kinds
+from pipewarden.readers.features.rows import choose_ids, in_use, own_ids, without
+from pipewarden.readers.features.spare import doubt_spare, keep_details, spare_headings
+from pipewarden.readers.features.words import tally
+from pipewarden.readers.records import read_records
 from pipewarden.readers.tables.ids import AS_TEXT, SCIENTIFIC, Lookup
-from pipewarden.readers.tables.naming import own_ids
 from pipewarden.readers.tables.table import Table
 from pipewarden.readers.text import Reading
 from pipewarden.wording import option
 
-DEFAULT_SNAP_M = 3.0
 HEADINGS = {
     "valve": "valve_id facilityid asset_id id valve_no valve_name name 編號 编号 閥門編號 阀门编号 fid objectid gml_id",
-    "link": "link_id pipe pipe_id main main_id",
+    "link": "link_id pipe pipe_id main main_id fk_pipe",
     "node": "node_id junction junction_id",
+    # Which rows these speak of is for `features.states` to say. Here they help to find the header row.
     "status": "normal_status normal_position 狀態 状态",
     "normally_open": "normallyop",  # shapefiles cut names at ten letters
     "normally_closed": "normallycl",
@@ -28,39 +30,90 @@ HEADINGS = {
     "inoperable": "",
     "failure_probability": "failure_pr",
 }
-_CLOSED = ("closed", "close", "shut", "normally closed", "nc", "c", "關", "关", "常閉", "常闭")
-_OPEN = ("open", "opened", "normally open", "o", "開", "开", "常開", "常开")
 
 
 def read_valves(
-    source: str, network: Network, tolerance: float | None, reading: Reading
+    source: str, network: Network, tolerance: float | None, lateral: np.ndarray, disused: np.ndarray, reading: Reading
 ) -> tuple[Valves, list[Stray], str | None]:
-    """The valves, the points that did not snap, and the coordinate system that their layer states."""
+    """The valves, the points that did not snap, and the coordinate system that their layer states.
+
+    `lateral` is as in `Assets`, and `disused` has the shapes of the pipes that were left out.
+    """
     if (valves := _by_keyword(source, network, reading)) is not None:
         return _with_model_statuses(valves, network), [], None
-    records = read_records(
-        source, "valves", HEADINGS, ["link", "node"] if network.has_hydraulics else [], network, reading
-    )
-    table = records.table
-    for row, name in enumerate(table.text("valve")):
-        if SCIENTIFIC.fullmatch(name):
-            table.fault(row, f"Excel seems to have turned a valve's ID into scientific notation, {name}.", AS_TEXT)
-    if records.xy is None:
-        link, position, node = _named_places(table, network)
-        placed, strays = np.ones(len(table), bool), list[Stray]()
-        ids = _ids(
-            table, [f"{a}@{b}" if a and b else a or b for a, b in zip(*map(table.text, ["link", "node"]), strict=True)]
-        )
+    needs = ["link", "node"] if network.has_hydraulics else []
+    records = read_records(source, "valves", HEADINGS, needs, network, reading)
+    choose_ids(records.table, HEADINGS, guess=records.all_xy is not None)
+    table, valves = _bounding(records.table, is_layer=records.all_xy is not None)
+    strays: list[Stray] = []
+    if records.all_xy is None:
+        valves, placed = _named_places(table, valves, network)
     else:
-        ids = own_ids(table, "valve", reading)
-        link, position, node, placed, strays = _snapped_places(records, ids, network, tolerance, reading)
-    closed = table.flags("status", False, _CLOSED, _OPEN, plain=False)
-    closed |= table.flags("normally_closed", False) | ~table.flags("normally_open", True)
-    operable = table.flags("operable", True, ["operable"], ["inoperable"]) & ~table.flags("inoperable", False)
-    valves = Valves(ids, link, position, node, closed, operable, table.numbers("failure_probability", 0, 1))
+        from pipewarden.readers.gis.valve_points import snapped
+
+        valves, placed, strays = snapped(table, records.xy(table), valves, network, tolerance, lateral, disused)
     table.raise_faults()
     valves = valves.take(_without_repeats(valves, np.flatnonzero(placed), table))
     return _with_model_statuses(valves, network), strays, records.crs
+
+
+def _bounding(table: Table, *, is_layer: bool) -> tuple[Table, Valves]:
+    """The valves that are there and can bound something, with all but their places."""
+    table, states = in_use(table)
+    for row, name in enumerate(table.text("valve")):
+        if SCIENTIFIC.fullmatch(name):
+            table.fault(row, f"Excel seems to have turned a valve's ID into scientific notation, {name}.", AS_TEXT)
+    kinds = read_kinds(table, [heading for heading in spare_headings(table) if heading not in states.headings])
+    doubts = zip(
+        states.doubt,
+        kinds.doubt,
+        doubt_spare(table, states.headings + kinds.headings, has_kinds=bool(kinds.headings)),
+        strict=True,
+    )
+    places = (f"{a}@{b}" if a and b else a or b for a, b in zip(table.text("link"), table.text("node"), strict=True))
+    ids = (
+        own_ids(table).tolist()
+        if is_layer
+        else [cell or place for cell, place in zip(table.text("valve"), places, strict=True)]
+    )
+    keep_details(table, ids, states.headings)
+    valves = replace(
+        Valves.on_links(np.array(ids, object), np.full(len(table), -1), np.full(len(table), np.nan)),
+        closed=states.closed,
+        operable=~states.inoperable,
+        failure_probability=table.numbers("failure_probability", 0, 1),
+        service=kinds.kind == SERVICE,
+        doubt=np.array(["; ".join(filter(None, parts)) for parts in doubts], object),
+    )
+    idle = (kinds.kind == NONE) | ((kinds.kind == CONTROL) & ~states.closed)
+    _report_kinds(table, kinds, idle)
+    reasons = [
+        f"it is of the kind {said!r}, which isolates nothing" * out
+        for said, out in zip(kinds.said, idle.tolist(), strict=True)
+    ]
+    table.reading.left_out.setdefault("valve", {}).update(pair for pair in zip(ids, reasons, strict=True) if pair[1])
+    return without(table, reasons), valves.take(np.flatnonzero(~idle))
+
+
+def _report_kinds(table: Table, kinds: Kinds, idle: np.ndarray) -> None:
+    said, reading = np.array(kinds.said, object), table.reading
+    parts = [f"{count(np.count_nonzero(kinds.kind == ISOLATION), 'valve')} can isolate a main"]
+    if (service := kinds.kind == SERVICE).any():
+        parts.append(f"{service.sum():,} only a lateral: {tally(said[service])}")
+    if idle.any():
+        parts.append(f"{idle.sum():,} nothing, and are left out: {tally(said[idle])}")
+    message = f"By {some(kinds.headings)}, {'; '.join(parts)}."
+    mend = f"To change that, add such as {option('valve_kinds', {'VALUE': ISOLATION})}."
+    if idle.sum() > np.count_nonzero(~idle) or ISOLATION not in kinds.kind:
+        reading.warn("few_isolation_valves", message, mend, file=table.file)
+    elif len(parts) > 1:
+        reading.note(message, mend, file=table.file)
+    elif not kinds.headings and table.features:
+        mend = (
+            f"If some are air or service valves, name the column that says so with "
+            f"{option('columns', {'kind': 'YOURS'})}."
+        )
+        reading.note("No column gives the kind of valve, so each is taken to isolate a main.", mend, file=table.file)
 
 
 def _by_keyword(source: str, network: Network, reading: Reading) -> Valves | None:
@@ -87,11 +140,8 @@ def _with_model_statuses(valves: Valves, network: Network) -> Valves:
     return replace(valves, closed=valves.closed | (valves.is_link & network.always_closed[valves.link]))
 
 
-def _ids(table: Table, defaults: list[str]) -> np.ndarray:
-    return np.array([cell or other for cell, other in zip(table.text("valve"), defaults, strict=True)], object)
-
-
-def _named_places(table: Table, network: Network) -> tuple[np.ndarray, ...]:
+def _named_places(table: Table, valves: Valves, network: Network) -> tuple[Valves, np.ndarray]:
+    """With which of them have a place."""
     link = Lookup(network.link_ids, "link").column(table, "link")
     node = Lookup(network.node_ids, "node").column(table, "node")
     start, end = network.start[link.clip(0)], network.end[link.clip(0)]
@@ -108,50 +158,18 @@ def _named_places(table: Table, network: Network) -> tuple[np.ndarray, ...]:
         message = f"{network.node_ids[node[row]]} is a tank or reservoir and cannot be a valve."
         table.fault(row, message, "Also name the link that the valve is on.")
     position = np.where((link >= 0) & (node >= 0), (node == end).astype(float), np.nan)
-    return link, position, np.where(link >= 0, -1, node)
-
-
-def _snapped_places(
-    records: Records, ids: np.ndarray, network: Network, tolerance: float | None, reading: Reading
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, list[Stray]]:
-    from pipewarden.readers.gis.snap import Snapper
-
-    table, xy = records.table, records.xy
-    assert xy is not None
-    table.raise_faults()
-    snapper = Snapper(network, table.file)
-    limit = DEFAULT_SNAP_M / snapper.scale if tolerance is None else tolerance
-    found, node = snapper.valves(xy, limit)
-    placed = found.distance <= limit
-    if not placed.any():
-        raise snapper.far_away(xy, "valves", table.file)
-    snapper.doubt_most(~placed, "valves", table.file, reading)
-    unit = "m" if network.plane else "map units"
-    about = "" if network.plane else f" (about {readable(limit * snapper.scale)} m)"
-    reading.note(
-        f"{placed.sum():,} of {count(len(xy), 'valve')} snapped within {readable(limit)} {unit}{about}; "
-        f"the farthest moved {readable(found.distance[placed].max())}.",
-        file=table.file,
-    )
-    strays = [Stray(ids[row], xy[row, 0], xy[row, 1], found.distance[row]) for row in np.flatnonzero(~placed)]
-    for row, stray in zip(np.flatnonzero(~placed), strays, strict=True):
-        where = f"lies {readable(stray.distance)} {unit} from the nearest link"
-        message = f"Valve {stray.id} did not snap and is left out: it "
-        message += f"{where if np.isfinite(stray.distance) else 'has no usable coordinates'}."
-        table.warn("unsnapped_valves", row, message, f"Move it, or raise {option('snap_tolerance')}.")
-    is_throttle = (found.link >= 0) & np.isnan(found.position)
-    if is_throttle[placed].mean() > 0.5:  # the model has its own valves, so one that it lacks is a surprise
-        to_throttle = snapper.nearest(xy, network.link_kind == LinkKind.TCV).distance
-        for row in np.flatnonzero(placed & ~is_throttle):
-            place = (
-                f"node {network.node_ids[node[row]]}" if node[row] >= 0 else f"link {network.link_ids[found.link[row]]}"
-            )
-            message = (
-                f"Valve {ids[row]} is a stray: unlike most, it has no TCV of its own in the model (the nearest is "
-                f"{readable(to_throttle[row])} map units away). It was placed on {place}."
-            )
-            table.warn("stray_valves", row, message, "Check that it exists.")
-    return found.link, found.position, node, placed, strays
+    placed = np.ones(len(table), bool)
+    # A service valve that is named as a junction is on the narrowest pipe there, and must not cut the others.
+    for row in np.flatnonzero(valves.service & (link == -1) & (node >= 0) & (network.links_at.sizes[node] > 2)):
+        meeting = network.links_at[node[row]]
+        narrowest = meeting[network.diameter_m[meeting] == network.diameter_m[meeting].min()]
+        link[row], position[row] = narrowest[0], network.end[narrowest[0]] == node[row]
+        placed[row] = len(narrowest) == 1
+    if not placed.all():
+        message = f"Left out, as no lateral can be told at their nodes: service valves {some(valves.ids[~placed])}."
+        table.reading.note(message, "Also name their links.", file=table.file)
+        table.reading.left_out["valve"] |= dict.fromkeys(valves.ids[~placed], "it is a service valve without a lateral")
+    return replace(valves, link=link, position=position, node=np.where(link >= 0, -1, node)), placed
 
 
 def _without_repeats(valves: Valves, rows: np.ndarray, table: Table) -> np.ndarray:
@@ -162,7 +180,7 @@ def _without_repeats(valves: Valves, rows: np.ndarray, table: Table) -> np.ndarr
     states = list(zip(valves.closed.tolist(), valves.operable.tolist(), strict=True))
     at_place: dict[tuple[int, float, int], int] = {}
     with_id: dict[str, int] = {}
-    for row in sorted(rows.tolist(), key=(whole & ~valves.is_link).tolist().__getitem__):
+    for row in rows[np.lexsort(((whole & ~valves.is_link)[rows], valves.service[rows]))].tolist():
         name, first = valves.ids[row], at_place.setdefault(places[row], row)
         if first == row:
             if with_id.setdefault(name, row) != row:
@@ -173,9 +191,9 @@ def _without_repeats(valves: Valves, rows: np.ndarray, table: Table) -> np.ndarr
             f"Valve {name} is a duplicate of {valves.ids[first]} ({'feature' if table.features else 'line'} "
             f"{table.lines[first]})"
         )
-        if states[row] != states[first]:
+        if states[row] != states[first] and not valves.service[row]:
             table.fault(row, f"{said}, but differs in status or operability.", "Delete the wrong one.")
-        table.warn("repeated_valve", row, f"{said} and was ignored.", "Delete it.")
+        table.warn("repeated_valve", row, f"{said} and was ignored.", "Delete it.", name)
     table.raise_faults()
     return np.array(sorted(at_place.values()), np.int64)
 

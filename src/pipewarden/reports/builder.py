@@ -12,13 +12,15 @@ from pipewarden.errors import count
 from pipewarden.network.units import MILE_KM
 from pipewarden.reports.drawing import draw, plane_scale
 from pipewarden.reports.page import Figure, Histogram, Kind, Layer, Marks, Page, Table
-from pipewarden.study.result import Result
+from pipewarden.study.remarks import is_grave
+from pipewarden.study.result import Result, with_details
 
 _SUFFIXES = ("pressure_m", "lps", "mm", "m3", "m", "h")
 _HEADINGS = {
     "is_critical": "Cuts off others",
     "isolated_critical_customers": "Critical customers isolated",
     "valve_count": "Valves",
+    "risk_customers": "Customers cut off a year",
     "break_rate_per_km_year": "Breaks per km and year",
     "low_pressure_customers": "Low-pressure customers",
     "customer_hours": "Customer-hours",
@@ -77,17 +79,27 @@ class Builder:
 
     def _has(self, rows: pd.DataFrame, column: str) -> bool:
         """Flows and pressures are empty for a network without hydraulics."""
-        return column in rows and (self.study.network.has_hydraulics or not column.endswith(("_lps", "pressure_m")))
+        hydraulic = column.endswith(("_lps", "pressure_m")) or column.startswith("low_pressure")
+        return column in rows and (self.study.network.has_hydraulics or not hydraulic)
 
-    def table(self, title: str, rows: pd.DataFrame, columns: str, kind: Kind | None = None, note: str = "") -> Table:
-        """Of the named columns, those that `rows` has; and its status, if any is not ok."""
+    def table(
+        self,
+        title: str,
+        rows: pd.DataFrame,
+        columns: str,
+        kind: Kind | None = None,
+        note: str = "",
+        yours: Sequence[str] = (),
+    ) -> Table:
+        """Those of the named columns that `rows` has; its status, if any is not ok; and the user's own."""
         names = [name for name in columns.split() if self._has(rows, name)]
-        names += ["status"] if "status" in rows and (rows["status"] != "ok").any() else []
+        names += ["status"] if "status" in rows and "status" not in yours and (rows["status"] != "ok").any() else []
         cells = {
             self.heading(name): self.shown(rows, name) if self.label(name)[1:] != ("", 1) else rows[name].to_numpy()
             for name in names
         }
-        return Table(title, pd.DataFrame(cells), kind, note)
+        table = with_details(pd.DataFrame(cells), {name: rows[name].tolist() for name in yours})[0]
+        return Table(title, table, kind, note)
 
     def spread(self, rows: pd.DataFrame, kind: Kind, values: np.ndarray) -> np.ndarray:
         """Values by row as values by element of the drawing."""
@@ -135,8 +147,9 @@ class Builder:
 
     def demand(self) -> Figure:
         summary = self.result.summary
-        if not self.study.network.has_hydraulics:
-            note = "one at each dead end" if self.study.system.customers.assumed else ""
+        if "demand_lps" not in summary:
+            note = "assumed" if self.study.network.has_hydraulics else "one at each dead end"
+            note = note if self.study.system.customers.assumed else ""
             return Figure("Customers", f"{self.study.system.customers.count.sum():,.0f}", note)
         deficit = summary.get("undamaged_deficit_lps", 0)
         note = f"{self.say(deficit)} of it unmet with nothing shut" if deficit > 1e-5 * summary["demand_lps"] else ""
@@ -155,6 +168,7 @@ class Builder:
             + (f", {count(len(system.valves), 'isolation valve')}" if system.valves is not None else ""),
             figures=[*figures, *self._verification()],
             warnings=result.warnings,
+            grave_warnings=sum(map(is_grave, result.warning_details)),
             drawing=self.drawing,
             marks=[*marks, *hospitals, *self.marks("Valve that did not snap", unsnapped, [s.id for s in strays])],
             assumptions=result.assumptions,

@@ -1,7 +1,9 @@
 """Results as GIS layers."""
 
+import shutil
+import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import get_args
@@ -23,7 +25,20 @@ def _kind(name: str, table: pd.DataFrame) -> str | None:
     return next((column for column in (first, "valve", "node") if column in get_args(Kind) and column in table), None)
 
 
-def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Path) -> None:
+def write_geopackage(tables: Mapping[str, pd.DataFrame], remarks: Sequence[str], study: Study, path: Path) -> None:
+    """Made in a scratch folder: pyogrio takes '!' or '?' in a path for parts of an address."""
+    with tempfile.TemporaryDirectory(prefix="pipewarden-") as scratch, warnings.catch_warnings(action="ignore"):
+        made = Path(scratch) / path.name
+        try:
+            _write_layers(tables, study, made)
+            if remarks:
+                pyogrio.raw.write(made, None, [np.array(remarks, object)], ["warning"], layer="warnings", driver="GPKG")
+        except RuntimeError as error:
+            raise OSError(str(error)) from error
+        shutil.copyfile(made, path)
+
+
+def _write_layers(tables: Mapping[str, pd.DataFrame], study: Study, path: Path) -> None:
     """A layer for each table of segments, pipes, valves or nodes; and always the valves and pipes."""
     drawing = draw(study, as_given=True)
     if plane := study.network.plane:
@@ -60,18 +75,7 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], study: Study, path: Pat
         else:
             ids, geometry, shape = shapes[kind]
             rows = pd.Index(ids, dtype=object).get_indexer(table[kind].to_numpy(object))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a model need not have a coordinate system
-            try:
-                pyogrio.raw.write(
-                    path,
-                    shapely.to_wkb(np.append(geometry, [None])[rows]),
-                    [table[column].to_numpy() for column in table],
-                    list(table),
-                    layer=name,
-                    driver="GPKG",
-                    geometry_type=shape,
-                    crs=study.network.crs,
-                )
-            except RuntimeError as error:
-                raise OSError(str(error)) from error
+        wkb, columns = shapely.to_wkb(np.append(geometry, [None])[rows]), [table[column].to_numpy() for column in table]
+        pyogrio.raw.write(
+            path, wkb, columns, list(table), layer=name, driver="GPKG", geometry_type=shape, crs=study.network.crs
+        )

@@ -77,7 +77,7 @@ def page_data(page: Page) -> Json:
         packed["title"] = chart.title
     for packed, table in zip(data["tables"], page.tables, strict=True):
         packed |= {"title": table.title, "note": table.note}
-    words = {name: getattr(page, name) for name in ("title", "subtitle", "warnings", "assumptions")}
+    words = {name: getattr(page, name) for name in ("title", "subtitle", "warnings", "grave_warnings", "assumptions")}
     return data | words | {"figures": [vars(figure) for figure in page.figures], "inputs": dict(page.inputs)}
 
 

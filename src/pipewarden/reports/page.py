@@ -120,6 +120,7 @@ class Page:
     subtitle: str
     figures: Sequence[Figure] = ()
     warnings: Sequence[str] = ()
+    grave_warnings: int = 0  # how many of the first must stay in sight
     drawing: Drawing | None = None
     layers: Sequence[Layer] = ()
     marks: Sequence[Marks] = ()

@@ -28,7 +28,7 @@ def _cells(column: pd.Series) -> list[object]:
 
 def csv_text(table: pd.DataFrame) -> str:
     writer = csv.writer(stream := io.StringIO(), lineterminator="\n")
-    writer.writerow(table)
+    writer.writerow(_cells(pd.Series(list(table), dtype=object)))
     writer.writerows(zip(*(_cells(table[name]) for name in table), strict=True))
     return stream.getvalue()
 
@@ -51,8 +51,7 @@ def write_excel(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
         sheet.freeze_panes = "A2"
         for number, column in enumerate(table, 1):
             sheet.column_dimensions[get_column_letter(number)].width = max(12, len(column) + 3)
-        sheet.append(list(table))
-        for row in table.astype(object).where(table.notna(), None).to_numpy().tolist():
+        for row in [list(table), *table.astype(object).where(table.notna(), None).to_numpy().tolist()]:
             for position, value in enumerate(row):
                 if isinstance(value, str):
                     row[position] = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))

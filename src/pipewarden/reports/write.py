@@ -13,12 +13,13 @@ import pandas as pd
 from pipewarden import __version__
 from pipewarden.errors import OutputError
 from pipewarden.network.system import System
-from pipewarden.readers.records import split_layer
+from pipewarden.readers.places import split_layer
 from pipewarden.reports.builder import page_of
 from pipewarden.reports.folder import staged
 from pipewarden.reports.html import render
 from pipewarden.reports.page import Page
 from pipewarden.reports.tables import write_csv, write_excel
+from pipewarden.study.remarks import is_grave
 from pipewarden.study.result import Result
 
 
@@ -39,7 +40,7 @@ def plain(value: Any) -> Any:
 
 
 def remarks_of(result: Result) -> dict[str, Any]:
-    details = [vars(warning) for warning in result.warning_details]
+    details = [vars(warning) | {"grave": is_grave(warning)} for warning in result.warning_details]
     return {"assumptions": result.assumptions, "warnings": result.warnings, "warning_details": details}
 
 
@@ -86,5 +87,5 @@ def write_with(page: Page, result: Result, folder: Path, *, excel: bool, geopack
         if geopackage:
             from pipewarden.reports.geopackage import write_geopackage
 
-            write_geopackage(result.tables, result._study, stage / "results.gpkg")
+            write_geopackage(result.tables, result.warnings, result._study, stage / "results.gpkg")
     return folder / "report.html"

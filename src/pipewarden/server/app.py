@@ -9,13 +9,13 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
-from sqlalchemy.exc import IntegrityError, OperationalError
+from sqlalchemy.exc import DataError, IntegrityError, OperationalError
 from sqlalchemy.orm.exc import StaleDataError
 
 from pipewarden import __version__, reports
 from pipewarden.errors import InputError, PipewardenError
 from pipewarden.server.accounts import Accounts
-from pipewarden.server.database import open_database
+from pipewarden.server.database import UNICODE_MEND, open_database
 from pipewarden.server.guard import Guard
 from pipewarden.server.jobs import JobRunner
 from pipewarden.server.routes import changes, jobs, maps, networks, plans, session
@@ -37,6 +37,8 @@ def _refused(_: Request, error: Exception) -> JSONResponse:
         return JSONResponse({"detail": CONFLICT}, 409)
     if isinstance(error, OperationalError):
         return JSONResponse({"detail": "The database cannot be reached or is full. Nothing was changed."}, 503)
+    if isinstance(error, DataError):
+        return JSONResponse({"detail": f"The database cannot hold some of this text. {UNICODE_MEND}"}, 422)
     findings = error.findings if isinstance(error, InputError) else []
     return JSONResponse({"detail": str(error), "findings": [vars(finding) for finding in findings[:500]]}, 422)
 
@@ -64,7 +66,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.services = services
     for routes in (session, networks, maps, plans, changes, jobs):
         app.include_router(routes.router)
-    for kind in (PipewardenError, RequestValidationError, StaleDataError, IntegrityError, OperationalError):
+    for kind in (PipewardenError, RequestValidationError, StaleDataError, IntegrityError, OperationalError, DataError):
         app.add_exception_handler(kind, _refused)
     app.add_api_route("/", lambda: FileResponse(_STATIC / "index.html"), include_in_schema=False)
     for media_type, suffix in (

@@ -6,13 +6,16 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 
 from pipewarden.analyses.shutoff.method import Shutoff
 from pipewarden.reports.builder import page_of
 from pipewarden.reports.page import Drawing
 from pipewarden.server.tables import Incident, now
+from pipewarden.study.remarks import is_grave
 
 _WIDTH, _HEIGHT = 1000, 560
+_MOST_DETAILS = 8
 
 
 @cache
@@ -22,18 +25,32 @@ def _template() -> jinja2.Template:
 
 
 def crew_sheet(result: Shutoff, incident: Incident | None) -> str:
-    page, valves, customers = page_of(result), result.valves, result.customers
+    page, valves, customers = page_of(result), result.valves.astype({"close": bool}), result.customers
+    yours, stays = result.summary["your_columns"], valves["valve"].isin(result.summary["service_valves"])
     assert page.drawing is not None
     return _template().render(
         page=page,
         incident=incident,
         printed=now().replace("T", " ")[:16],
         summary=result.summary,
-        to_close=valves[valves["close"]].to_dict("records"),
-        others=valves[~valves["close"]].to_dict("records"),
-        critical=customers[customers["critical"]].to_dict("records"),
+        alerts=[
+            warning for warning in result.warning_details if is_grave(warning) and warning.kind != "source_to_shut"
+        ],
+        repairs=_records(result.repairs, yours["repairs"]),
+        to_close=_records(valves[valves["close"]], yours["valves"]),
+        others=_records(valves[~valves["close"] & ~stays], yours["valves"]),
+        services=valves["valve"][stays].tolist(),
+        critical=_records(customers[customers["critical"]], yours["customers"]),
         sketch=_sketch(page.drawing, result),
     )
+
+
+def _records(table: pd.DataFrame, yours: list[str]) -> list[dict[str, Any]]:
+    """Each with the most useful of the user's own columns as one line, under `yours`."""
+    return [
+        row | {"yours": " · ".join([f"{heading}: {row[heading]}" for heading in yours if row[heading]][:_MOST_DETAILS])}
+        for row in table.to_dict("records")
+    ]
 
 
 def _sketch(drawing: Drawing, result: Shutoff) -> dict[str, Any] | None:

@@ -6,7 +6,7 @@ from typing import Any
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
-from sqlalchemy import Engine, create_engine, event, make_url
+from sqlalchemy import Engine, create_engine, event, inspect, make_url
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session, sessionmaker
 
@@ -14,11 +14,22 @@ from pipewarden.errors import InputError
 from pipewarden.server.settings import Settings
 
 Sessions = sessionmaker[Session]
+UNICODE_MEND = "Use one in UTF8: CREATE DATABASE name ENCODING 'UTF8' TEMPLATE template0."
 
 
 def _tune_sqlite(connection: Any, _: object) -> None:
     for pragma in ("foreign_keys = ON", "busy_timeout = 30000", "journal_mode = WAL", "synchronous = FULL"):
         connection.execute(f"PRAGMA {pragma}")
+
+
+def _require_unicode(engine: Engine) -> None:
+    """A database that already holds networks still opens. What it cannot hold is refused when it comes."""
+    with engine.connect() as connection:
+        encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+        is_used = inspect(connection).has_table("networks")
+    if encoding != "UTF8" and not is_used:
+        engine.dispose()
+        raise InputError(f"The database is in the encoding {encoding}, which cannot hold every name.", UNICODE_MEND)
 
 
 def migrate(engine: Engine, revision: str = "head") -> None:
@@ -41,9 +52,13 @@ def open_database(settings: Settings) -> Sessions:
             url = url.set(drivername="postgresql+psycopg")
         if url.get_backend_name() not in ("sqlite", "postgresql") or url.database in (None, "", ":memory:"):
             raise ValueError("it names neither a SQLite file nor a PostgreSQL database")
-        engine = create_engine(url, pool_size=10, max_overflow=40, pool_pre_ping=True)
-        if engine.dialect.name == "sqlite":
+        is_sqlite = url.get_backend_name() == "sqlite"
+        talk = {} if is_sqlite else {"client_encoding": "utf8"}
+        engine = create_engine(url, pool_size=10, max_overflow=40, pool_pre_ping=True, connect_args=talk)
+        if is_sqlite:
             event.listen(engine, "connect", _tune_sqlite)
+        else:
+            _require_unicode(engine)
         migrate(engine)
     except CommandError:
         raise InputError("The database was made by a newer pipewarden.", "Upgrade this one.") from None

@@ -17,6 +17,7 @@ from pipewarden.errors import PipewardenError
 from pipewarden.server.database import Sessions
 from pipewarden.server.forms import file_options
 from pipewarden.server.settings import Settings
+from pipewarden.server.stored import lay_out_network
 from pipewarden.server.tables import File, Job, Network
 from pipewarden.server.uploads import lay_out
 from pipewarden.server.workspace import stored_files
@@ -99,9 +100,7 @@ class JobRunner:
         request = job.fields("progress") | {
             "name": network.name,
             "reading": network.reading,
-            "inputs": {
-                role: str(paths[0].relative_to(folder)) for role, paths in lay_out(inputs, folder / "inputs").items()
-            },
+            "inputs": lay_out_network(inputs, Path("inputs"), folder),
             "files": {role: [str(path.relative_to(folder)) for path in paths] for role, paths in files.items()},
         }
         (folder / "job.json").write_text(json.dumps(request), "utf-8")

@@ -21,6 +21,7 @@ from pipewarden.reports.drawing import plane_scale
 from pipewarden.reports.html import frame_of, map_data, page_data
 from pipewarden.reports.page import Drawing, Layer
 from pipewarden.server.uploads import Upload, lay_out, own_names
+from pipewarden.study.segments import is_critical
 from pipewarden.study.study import Study
 
 _MOST_POINTS = 500_000
@@ -29,7 +30,7 @@ _MOST_POINTS = 500_000
 def network_view(study: Study) -> dict[str, Any]:
     page, units = page_of(segments_in(study)), study.network.units
     assert page.drawing is not None
-    marked = np.where(study.isolation.nodes_cut_off > 0, 0.0, np.nan)
+    marked = np.where(is_critical(study), 0.0, np.nan)
     critical = Layer("Critical segments", "segment", marked, categories=["cuts off others when shut"])
     page = replace(page, layers=[*page.layers, critical])
     drawing = page.drawing

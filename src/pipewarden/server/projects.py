@@ -12,11 +12,12 @@ from sqlalchemy.orm import Session
 from pipewarden.errors import InputError
 from pipewarden.network.edits import edited
 from pipewarden.network.system import System
+from pipewarden.readers.archives import open_archive
 from pipewarden.server import schemas as s
 from pipewarden.server import tables
 from pipewarden.server.jobs import INTERRUPTED, QUEUED, RUNNING
 from pipewarden.server.stored import read_system
-from pipewarden.server.uploads import Upload, open_archive
+from pipewarden.server.uploads import Upload
 
 FORMAT = 1
 _PARTS: dict[str, Any] = {

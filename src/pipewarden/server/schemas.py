@@ -30,8 +30,12 @@ class Reading(Strict):
     encoding: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,20}$")] | None = None
     snap_tolerance: float | None = None
     join_tolerance: float | None = None
-    columns: dict[Name, Name] = {}
+    columns: dict[Name, Name | Names] = {}
     materials: dict[Name, Name] = {}
+    where: Annotated[list[Note], Field(max_length=50)] = []
+    ignore_columns: Names = []
+    valve_kinds: dict[Name, Name] = {}
+    statuses: dict[Name, Name] = {}
 
 
 class Moment(Strict):

@@ -4,6 +4,8 @@ import ipaddress
 from dataclasses import dataclass
 from pathlib import Path
 
+from sqlalchemy import URL
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -17,8 +19,8 @@ class Settings:
     upload_limit: int = 200 * 2**20
 
     @property
-    def database_url(self) -> str:
-        return self.database or f"sqlite:///{self.data.absolute() / 'pipewarden.db'}"
+    def database_url(self) -> str | URL:
+        return self.database or URL.create("sqlite", database=str(self.data.absolute() / "pipewarden.db"))
 
     @property
     def sign_in(self) -> bool:

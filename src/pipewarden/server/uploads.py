@@ -1,22 +1,19 @@
 """Uploaded files: unpacked within limits, and laid out on disk under names of our own choosing."""
 
-import io
 import re
-import zipfile
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from pipewarden.errors import Finding, InputError, SolverError, some
-from pipewarden.readers.records import LAYER_SUFFIXES
+from pipewarden.readers.archives import members, open_archive, safe_name
+from pipewarden.readers.places import LAYER_SUFFIXES, refuse_drawing
 
 NETWORK_ROLES = ("model", "valves", "assets", "customers", "sources", "coefficients")
-_MAIN = {".inp", ".csv", ".tsv", ".txt", ".xlsx", ".toml", ".xml", *LAYER_SUFFIXES}
+_MAIN = {".inp", ".csv", ".tsv", ".txt", ".xlsx", ".toml", ".xml", ".zip", *LAYER_SUFFIXES}
 _BESIDE = {".shx", ".dbf", ".prj", ".cpg"}
-_MOST_FILES = 200
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)\s*(\.|$)", re.IGNORECASE)
+_NOTES = (".xml", ".txt")  # beside a layer, these are ArcGIS's metadata or a readme
 
 
 @dataclass(frozen=True)
@@ -26,56 +23,41 @@ class Upload:
     content: bytes
 
 
-def safe_name(name: str) -> str:
-    """The last part of a name, with nothing in it that means anything to a file system."""
-    last = PurePosixPath(re.sub(r"[^\w .()+/-]", "_", name.replace("\\", "/")))
-    stem = last.stem.strip(" .")[:60] or "file"
-    return ("_" if _RESERVED.match(stem) else "") + stem + last.suffix.strip().lower()[:10]
-
-
-@contextmanager
-def open_archive(content: bytes, name: str, limit: int, most_files: int = _MOST_FILES) -> Iterator[zipfile.ZipFile]:
-    """Python never inflates a member beyond its stated size, so the stated sizes are what is checked."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = archive.infolist()
-            if len(members) > most_files or sum(member.file_size for member in members) > limit:
-                message = f"The archive holds over {most_files:,} files or unpacks to over {limit / 2**20:g} MB."
-                raise InputError(message, "Pack only what is needed.", file=name)
-            if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-                raise zipfile.BadZipFile("an unusual method of compression")
-            yield archive
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError) as error:
-        raise InputError(f"The archive cannot be read ({error}).", "Pack it again as a plain zip.", file=name) from None
-
-
 def unpacked(uploads: Iterable[Upload], limit: int) -> list[Upload]:
-    """The files that we can read, taken out of any zip archives and their folders."""
-    found: dict[tuple[str, str], Upload] = {}
+    """The files that we can read, taken out of any zip archives and their folders. A geodatabase stays packed."""
+    parts = []
     for upload in uploads:
-        parts = [upload]
-        if upload.name.lower().endswith(".zip"):
-            with open_archive(upload.content, safe_name(upload.name), limit) as archive:
-                names = [name for name in archive.namelist() if "__MACOSX" not in name and not name.endswith("/")]
-                parts = [Upload(upload.role, name, archive.read(name)) for name in names]
-            limit -= sum(len(part.content) for part in parts)
-        for part in parts:
-            name = safe_name(part.name)
-            if Path(name).suffix in _MAIN | _BESIDE:
-                if (part.role, name.casefold()) in found:
-                    raise InputError("Two files have this name.", "Rename one.", file=name)
-                found[part.role, name.casefold()] = replace(part, name=name)
-        if not any(role == upload.role for role, _ in found) and Path(safe_name(upload.name)).suffix not in (
-            ".sbn",
-            ".sbx",
-            ".qix",
-        ):
-            raise InputError(
-                "This kind of file cannot be read.",
-                f"Upload one of {some(sorted(_MAIN), 20)}.",
-                file=safe_name(upload.name),
-            )
+        inner = _members(upload, limit) if upload.name.lower().endswith(".zip") else [upload]
+        limit -= sum(len(part.content) for part in inner) if inner != [upload] else 0
+        parts += [replace(part, name=safe_name(part.name)) for part in inner]
+    with_layers = {part.role for part in parts if Path(part.name).suffix in (*LAYER_SUFFIXES, ".zip")}
+    found: dict[tuple[str, str], Upload] = {}
+    for part in parts:
+        suffix = Path(part.name).suffix
+        if suffix in _MAIN | _BESIDE and not (part.role in with_layers and suffix in _NOTES):
+            if (part.role, part.name.casefold()) in found:
+                raise InputError("Two files have this name.", "Rename one.", file=part.name)
+            found[part.role, part.name.casefold()] = part
+    for part in parts:
+        if not any(role == part.role for role, _ in found):
+            refuse_drawing(Path(part.name))
+            mend = f"Upload one of {some(sorted(_MAIN - {'.gdb'}), 20)}. Zip a geodatabase."
+            raise InputError("This kind of file cannot be read.", mend, file=part.name)
     return list(found.values())
+
+
+def _members(upload: Upload, limit: int) -> list[Upload]:
+    with open_archive(upload.content, safe_name(upload.name), limit) as archive:
+        files = members(archive)
+        if any(name.suffix.lower() == ".gdbtable" for name in files):
+            return [upload]
+        if not files:
+            raise InputError("The archive is empty.", "Pack it again.", file=safe_name(upload.name))
+        return [
+            Upload(upload.role, str(name), archive.read(info))
+            for name, info in files.items()
+            if name.suffix.lower() != ".zip"
+        ]
 
 
 def lay_out(files: Iterable[Upload], folder: Path, several: Iterable[str] = ()) -> dict[str, list[Path]]:
@@ -88,7 +70,8 @@ def lay_out(files: Iterable[Upload], folder: Path, several: Iterable[str] = ()) 
         written.setdefault(file.role, []).extend([path] if path.suffix in _MAIN else [])
     for role, paths in written.items():
         if role == "model" and paths and not any(path.suffix in (".inp", ".gpkg") for path in paths):
-            written[role] = [paths[0].parent]  # a folder of layers
+            is_packed = [path.suffix for path in paths] == [".zip"]
+            written[role] = paths if is_packed else [paths[0].parent]  # a folder of layers
         elif not paths or (len(paths) > 1 and role not in several):
             given = some(path.name for path in paths) or "only parts of a shapefile"
             raise InputError(f"The {role} must be one file or one shapefile, not {given}.", "Choose again.")

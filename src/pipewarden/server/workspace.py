@@ -5,11 +5,13 @@ import json
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session, undefer
 
+from pipewarden.errors import Finding
 from pipewarden.hydraulics.problem import Snapshot
 from pipewarden.network.edits import edited
 from pipewarden.network.system import System
@@ -34,6 +36,15 @@ def stored_files(session: Session, network_id: int, job_id: int | None = None) -
 def valve_edits(session: Session, network_id: int) -> list[dict[str, Any]]:
     rows = session.scalars(select(tables.ValveState).filter_by(network_id=network_id).order_by(tables.ValveState.valve))
     return [{"action": "set_valve", "valve": row.valve, "closed": row.closed, "operable": row.operable} for row in rows]
+
+
+def _with_changed_nodes_named(system: System, network: tables.Network, changes: list[Any]) -> System:
+    """Nodes of a network from GIS go by number, and the release that stored it may have counted others."""
+    if network.check.get("nodes") == system.network.node_count or all(one["action"] != "add_pipe" for one in changes):
+        return system
+    message = "This network's layers are read differently than when it was stored, so its nodes have other numbers."
+    finding = Finding(message, "Check on the map where each new pipe of the what-if ends.", kind="read_differently")
+    return replace(system, findings=(*system.findings, finding))
 
 
 class Workspaces:
@@ -78,11 +89,12 @@ class Workspaces:
         key = self.key(session, network, changes)
 
         def prepare() -> Study:
-            system = edited(self.original(session, network), key[-1])
+            system = self.original(session, network)
+            system = edited(_with_changed_nodes_named(system, network, changes), key[-1])
             large = system.network.link_count >= _NATIVE_FROM_LINKS
             compute = Compute(engine="auto" if large else "epanet", jobs=1)
             study = Study(system, Conditions(**network.conditions), compute, taken=self.keep_snapshot(network, None))
-            _ = study.isolation, study.customers
+            _ = study.isolation, study.customers, study.huge_segments
             if system.network.has_hydraulics:
                 study.supply.evaluate(study.segment_outages().take(study.layout.segment[:1].clip(0)))
                 study.supply.answered.clear()

@@ -45,14 +45,21 @@ def require_choice(value: object, name: str, choices: Sequence[str]) -> None:
         raise InputError(f"{option(name)} is {value!r}.", f"Choose {', '.join(choices[:-1])} or {choices[-1]}.")
 
 
-def indices_of(wanted: Names, ids: np.ndarray, noun: str, file: str) -> list[int]:
+def indices_of(wanted: Names, ids: np.ndarray, noun: str, system: System) -> list[int]:
     """Where the names are among the IDs. A name that is no ID may be several, with commas between."""
+    file = system.inputs.get({"pipe": "model", "valve": "valves"}.get(noun, ""), "")
     given = [str(name) for name in ([wanted] if isinstance(wanted, str | Integral) else wanted)]
     known = {name: number for number, name in enumerate(ids)} if given else {}
     parts = ([entry] if entry in known else filter(None, map(str.strip, entry.split(","))) for entry in given)
-    names = [name for part in parts for name in part]
+    names = [name if name in known else system._present_name(noun, name) for part in parts for name in part]
     for name in names:
         if name not in known:
+            if why := system.left_out.get(noun, {}).get(name):
+                mend = f"If that is wrong, mend its record, or see {option('statuses')} and {option('valve_kinds')}."
+                raise InputError(f"The {noun} {name} is left out: {why}.", mend, file=file)
+            for heading in system._details(noun).named_by(name):
+                mend = f"The column {heading} has it. To go by that, add {option('columns', {noun: heading})}."
+                raise InputError(f"There is no {noun} {name}.", mend, file=file)
             from difflib import get_close_matches
 
             close = [other for other in known if other.casefold() == name.casefold()]

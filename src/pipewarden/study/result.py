@@ -1,7 +1,7 @@
 """What every analysis returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -32,14 +32,11 @@ class Result:
     command: ClassVar[str]
     summary: dict[str, Any]
     assumptions: list[str]
-    warning_details: list[Finding]
+    warnings: list[str]
     unsolved: int
     _options: dict[str, Any]
     _study: "Study" = field(compare=False)
-
-    @cached_property
-    def warnings(self) -> list[str]:
-        return [str(warning) for warning in self.warning_details]
+    warning_details: list[Finding] = field(default_factory=list)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -77,3 +74,14 @@ def ranked(table: pd.DataFrame, *by: str) -> pd.DataFrame:
     """Highest first. Unsolved rows come on top, since they may be the worst."""
     keys = [-np.nan_to_num(table[name].to_numpy(float), nan=np.inf).round(6) for name in reversed(by)]
     return table.iloc[np.lexsort(keys)].reset_index(drop=True)
+
+
+def with_details(table: pd.DataFrame, details: Mapping[str, list[str]]) -> tuple[pd.DataFrame, list[str]]:
+    """The table with the user's own columns after ours, and their headings there."""
+    taken, columns = {name.casefold() for name in (*table, "fid", "geom")}, {}
+    for heading, cells in details.items():
+        while heading.casefold() in taken:
+            heading += " (yours)"
+        taken.add(heading.casefold())
+        columns[heading] = np.array(cells, object)
+    return pd.concat([table, pd.DataFrame(columns, table.index)], axis=1) if columns else table, list(columns)

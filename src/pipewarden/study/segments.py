@@ -36,28 +36,48 @@ def pipes_in_segments(study: Study) -> np.ndarray:
     return Ragged.from_pairs(layout.piece_segment, pipe, layout.count).sizes
 
 
+def isolated_customers(study: Study, by_node: np.ndarray) -> np.ndarray:
+    """By segment. Those who never had a path count only in their own: the data may be wrong, but the work is there."""
+    fed = study.graph.node_fed
+    own = study.segment_outages().total(own_totals(study, by_node * ~fed))
+    return (study.isolation.totals(by_node * fed) + own).round().astype(int)
+
+
+def is_critical(study: Study) -> np.ndarray:
+    """Whether shutting each segment cuts off any other than laterals."""
+    if not study.valves.service.any():
+        return study.isolation.nodes_cut_off > 0
+    layout = study.layout
+    mains = study.graph.node_fed & (layout.node_segment >= 0) & ~layout.is_lateral[layout.node_segment]
+    return study.isolation.totals(mains * 1.0) - study.segment_outages().total(own_totals(study, mains * 1.0)) > 0.5
+
+
 def segment_table(study: Study) -> pd.DataFrame:
     layout, network, isolation = study.layout, study.network, study.isolation
     wanted = demand_or_zero(study)
     critical = study.system.customers.by_node(network.node_count, critical_only=True)
-    together = study.segment_outages()
+    together, service, boundary = study.segment_outages(), study.valves.service, layout.boundary_valves
+    own_valves = boundary.where(~service[boundary.items] | layout.is_lateral[boundary.rows])
     table = pd.DataFrame(
         {
             "segment": layout.ids,
-            "is_critical": isolation.nodes_cut_off > 0,
+            "is_critical": is_critical(study),
             "isolated_demand_lps": isolation.totals(wanted).round(9),
-            "isolated_customers": isolation.totals(study.customers).round().astype(int),
-            "isolated_critical_customers": isolation.totals(critical).round().astype(int),
+            "isolated_customers": isolated_customers(study, study.customers),
+            "isolated_critical_customers": isolated_customers(study, critical),
             "nodes_cut_off": isolation.nodes_cut_off,
             "demand_lps": own_totals(study, wanted),
             "pipes": pipes_in_segments(study),
             "length_m": np.bincount(layout.piece_segment, layout.piece_length_m, layout.count).astype(float),
             "has_source": own_totals(study, network.is_store) > 0,
-            "valve_count": layout.boundary_valves.sizes,
-            "valves": joined_names(layout.boundary_valves, study.valves.ids),
+            "valve_count": own_valves.sizes,
+            "valves": joined_names(own_valves, study.valves.ids),
             "also_shut": joined_names(together.where(together.items != together.rows), layout.ids),
         }
     )
+    if service.any():
+        table["service_valves"] = boundary.total(service).astype(int)
+        table["is_lateral"] = layout.is_lateral
     return table if network.has_hydraulics else table.assign(isolated_demand_lps=np.nan, demand_lps=np.nan)
 
 

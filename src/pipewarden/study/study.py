@@ -16,6 +16,7 @@ from pipewarden.network.valves import Valves
 from pipewarden.options import Compute, Conditions, parse_time
 from pipewarden.ragged import Ragged
 from pipewarden.study.arguments import require_system
+from pipewarden.study.remarks import by_name, warned
 from pipewarden.topology.isolation import FlowGraph, Isolation, Passage
 from pipewarden.topology.segments import Segmentation, find_segments
 from pipewarden.wording import option
@@ -26,6 +27,9 @@ def _native(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _native(item) for key, item in value.items()}
     return value.item() if isinstance(value, np.generic) else value
+
+
+_HUGE_SEGMENT = 50  # pipes, if that is also ten times the median
 
 
 class Study:
@@ -52,7 +56,7 @@ class Study:
                 raise InputError("No valves are given.", mend, file=system.inputs.get("model", ""))
             raise InputError(
                 "No valves are given, and an EPANET model does not say where its isolation valves are.",
-                f"Name a valve table or layer with {option('valves')}. {option('valves', 'tcv')} takes the model's "
+                f"Name a valve table or layer with {option('valves')}; or {option('valves', 'tcv')} takes the model's "
                 "TCVs, and "
                 f"{option('valves', 'generate:N-1')} makes some up.",
             )
@@ -103,7 +107,7 @@ class Study:
     @cached_property
     def graph(self) -> FlowGraph:
         if not self.network.has_hydraulics:
-            return self._two_way_graph()
+            return self.two_way_graph()
         graph = FlowGraph(self.layout, self.snapshot.passage)
         wanted = self.snapshot.wanted_lps
         if not graph.passage.source.any():
@@ -111,27 +115,56 @@ class Study:
             raise InputError(
                 message, f"Choose another {option('at')}, or add a reservoir.", file=self.system.inputs.get("model", "")
             )
-        if (unfed := ~graph.node_fed & (wanted > 0)).any():
-            self.warn(
-                "never_supplied",
-                f"Even with nothing shut, there is no path from a source to {count(unfed.sum(), 'node')} wanting "
-                f"{self.network.units.say(wanted[unfed].sum())} ({some(self.network.node_ids[unfed])}). That demand "
-                "counts as isolated in every outage, but not as shortage. Look for closed or missing links.",
+        return self._with_unfed_named(graph, wanted)
+
+    def two_way_graph(self) -> FlowGraph:
+        """For a network whose flows are not known."""
+        is_open = ~self.network.always_closed
+        graph = FlowGraph(self.layout, Passage(is_open, is_open, self.network.is_store))
+        self.assumptions.append("A customer is supplied while any path leads to a source. Pressure is not modelled.")
+        if not self.network.has_hydraulics:
+            self.assumptions.append(
+                "Pipes carry both ways, also through pumps and control valves, and no tank empties."
             )
+        return self._with_unfed_named(graph, np.zeros(self.network.node_count))
+
+    def _with_unfed_named(self, graph: FlowGraph, wanted: np.ndarray) -> FlowGraph:
+        customers, network = self.system.customers, self.network
+        rows, nodes = ~graph.node_fed[customers.node], ~graph.node_fed & (wanted > 0)
+        who = [f"{count(customers.count[rows].sum(), 'customer')} ({some(customers.ids[rows])})"] * bool(rows.any())
+        mend = "Look for gaps, closed valves and missing sources with 'pipewarden check'."
+        if nodes.any():
+            demand = f"{count(nodes.sum(), 'node')} wanting {network.units.say(wanted[nodes].sum())}"
+            who = [f"{demand} ({some(network.node_ids[nodes])})", *([] if customers.assumed else who)]
+            mend = f"That demand counts as isolated in every outage, but not as shortage. {mend}"
+        if who:
+            message = f"Even with nothing shut, there is no path from a source to {' and '.join(who)}."
+            self.warn("never_supplied", f"{message} Such customers count only where their own segment is shut.", mend)
         return graph
 
-    def _two_way_graph(self) -> FlowGraph:
-        every, customers = np.ones(self.network.link_count, bool), self.system.customers
-        graph = FlowGraph(self.layout, Passage(every, every, self.network.is_store))
-        self.assumptions.append("A customer is supplied while any path leads to a source. Pressure is not modelled.")
-        if (unfed := ~graph.node_fed[customers.node]).any():
-            self.warn(
-                "never_supplied",
-                "Even with nothing shut, there is no path from a source to "
-                f"{count(customers.count[unfed].sum(), 'customer')} ({some(customers.ids[unfed])}). They count as "
-                "isolated in every outage. Look for gaps and closed valves with 'pipewarden check'.",
-            )
-        return graph
+    @cached_property
+    def mains_in_segments(self) -> np.ndarray:
+        """How many pipes each segment has, without the stubs of laterals that lead up to their valves."""
+        layout, network = self.layout, self.network
+        pipe = np.where(network.is_pipe & (self.system.assets.lateral != 1), network.link_pipe, -1)
+        pipe[np.isin(pipe, pipe[self.valves.link[self.valves.service & (self.valves.link >= 0)]])] = -1
+        return Ragged.from_pairs(layout.piece_segment, pipe[layout.piece_link], layout.count).sizes
+
+    @cached_property
+    def huge_segments(self) -> list[Finding]:
+        if self.by_pipe or self.system.valves is None:
+            return []
+        layout, pipes = self.layout, self.mains_in_segments
+        typical = float(np.median(pipes[~layout.is_lateral])) if np.count_nonzero(~layout.is_lateral) > 10 else 0
+        large = np.flatnonzero(pipes > max(_HUGE_SEGMENT, 10 * typical))
+        sizes = [
+            f"{layout.ids[segment]} with {pipes[segment]:,.0f} pipes, such as "
+            f"{self.network.link_ids[layout.segment_links[segment][0]]}"
+            for segment in large[np.argsort(-pipes[large], kind="stable")]
+        ]
+        message = f"Very large segments suggest missing valves: {some(sizes, 3)}."
+        mend, file = "Compare the valve list with the records for those areas.", self.system.inputs.get("valves", "")
+        return [Finding(message, mend, file, kind="huge_segment")] if sizes else []
 
     @cached_property
     def isolation(self) -> Isolation:
@@ -197,15 +230,19 @@ class Study:
 
     def conclusion(self, summary: dict[str, Any], **options: Any) -> dict[str, Any]:
         """The fields that all results share."""
-        notes = [str(finding) for finding in self.system.findings if finding.severity == "note"]
+        notes = [str(by_name(finding)) for finding in self.system.findings if finding.severity == "note"]
         shared: dict[str, Any] = {}
         unsolved = self.unsolved
         if "snapshot" in vars(self):
             shared |= {"at": clock(self.snapshot.time_s), "demand_lps": float(self.snapshot.wanted_lps.sum())}
+        if "graph" in vars(self):
+            customers = self.system.customers
+            shared["never_supplied_customers"] = int(customers.count[~self.graph.node_fed[customers.node]].sum())
         if "supply" in vars(self):
             shared |= self._solved()
             unsolved += self.supply.answered["none"]
-        warnings = [finding for finding in self.system.findings if finding.severity == "warning"] + self.warnings
+        warnings = [finding for finding in self.system.findings if finding.severity == "warning"]
+        warnings += [*self.system.pending, *self.warnings, *self.huge_segments]
         if unsolved:
             message = f"No engine could solve {count(unsolved, 'scenario')}."
             warnings.insert(0, Finding(message, "They are marked, and their values are left empty.", kind="unsolved"))
@@ -213,7 +250,7 @@ class Study:
         return {
             "summary": _native(summary | shared | {"unsolved": unsolved}),
             "assumptions": self.assumptions + notes,
-            "warning_details": warnings,
+            **warned(warnings),
             "unsolved": unsolved,
             "_options": vars(self.conditions) | {"engine": compute.engine, "seed": compute.seed} | options,
             "_study": self,

@@ -60,6 +60,14 @@ class Segmentation(Frozen):
         return touched.where(touched.sizes[touched.rows] > 1).transposed(self.count)
 
     @cached_property
+    def is_lateral(self) -> np.ndarray:
+        """Marks the segments that only service valves bound and that hold no source."""
+        boundary, service = self.boundary_valves, self.valves.service
+        lateral = (boundary.sizes > 0) & (boundary.total(~service) == 0)
+        lateral[self.node_segment[self.network.is_store & (self.node_segment >= 0)]] = False
+        return lateral
+
+    @cached_property
     def segment_links(self) -> Ragged:
         return Ragged.from_pairs(self.piece_segment, self.piece_link, self.count)
 

@@ -13,6 +13,7 @@ from pipewarden.topology.isolation import FlowGraph
 class Role(StrEnum):
     HOLDS_WATER = "holds back water"
     DRY = "far side is dry"
+    SERVICE = "service line, stays open"
     CLOSED = "already closed"
     HELD = "shut off for an open incident"
     FAILED = "failed"
@@ -61,6 +62,10 @@ def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray, ongo
     lost, lost_before = graph.lost(Ragged.of([[*queue, *ongoing], list(ongoing)]))
     wet = graph.fed.copy()
     wet[lost] = False
+    wet_alone = wet  # as it will be once the ongoing work is over
+    if ongoing and valves.service.any():
+        wet_alone = graph.fed.copy()
+        wet_alone[graph.lost(Ragged.of([queue])).items] = False
     lost = lost[~np.isin(lost, lost_before)]
     planned: dict[int, PlannedValve] = {}
     for segment in queue:
@@ -72,6 +77,8 @@ def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray, ongo
                 continue
             elif valves.closed[valve]:
                 role = Role.CLOSED
+            elif valves.service[valve] and _only_draws(graph, valve, beyond, wet_alone):
+                role = Role.SERVICE
             elif any(side in ongoing for side in (segment, *beyond)):
                 role = Role.HELD
             else:
@@ -88,6 +95,13 @@ def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray, ongo
         neighbours=sorted(touching - dry - set(shut) - set(ongoing)),
         lost_cells=lost,
     )
+
+
+def _only_draws(graph: FlowGraph, valve: int, beyond: list[int], wet: np.ndarray) -> bool:
+    """Whether no supply lies behind a service valve. A main that the data never feeds is not trusted to be dry."""
+    layout = graph.segmentation
+    cells = graph.cell[layout.valve_elements[valve]]
+    return not wet[cells].any() and bool(graph.fed[cells].all() or layout.is_lateral[beyond].all())
 
 
 def _behind(graph: FlowGraph, shut: list[int], dry: set[int]) -> dict[int, int]:

@@ -72,7 +72,8 @@ def add_valves(
     """Finds where new isolation valves remove most risk, or how much proposed ones would."""
     if count is None and proposed is None:
         raise InputError(
-            "No new valves are asked for.", f"Give {option('count')}, or a table of your own with {option('proposed')}."
+            "No new valves are asked for.",
+            f"Give {option('count', 5)}, say, or a table of your own with {option('proposed')}.",
         )
     if count is not None:
         require_whole(count, "count", int(proposed is None))

@@ -12,9 +12,9 @@ from pipewarden.readers.text import Reading
 
 def read_proposed(system: System, source: Source) -> tuple[System, Valves]:
     """Valves at pipe ends, in the columns of a valve file."""
-    network, reading = system.network, Reading(system.encoding)
+    network, reading = system.network, Reading(system.choices)
     headings = {name: valves.HEADINGS[name] for name in ("valve", "link", "node")}
-    table = given_table(source, "proposed valves", headings, ["link"], reading)
+    table = given_table(source, "proposed", headings, ["link"], reading)
     link = Lookup(network.link_ids, "link").column(table, "link")
     node = Lookup(network.node_ids, "node").column(table, "node")
     table.raise_faults()

@@ -11,8 +11,8 @@ from pipewarden.hydraulics.problem import Mode
 from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.system import Gap, System
 from pipewarden.options import Compute, Conditions
+from pipewarden.study.remarks import by_harm
 from pipewarden.study.result import Result
-from pipewarden.study.segments import pipes_in_segments
 from pipewarden.study.study import Study
 from pipewarden.wording import option
 
@@ -20,7 +20,6 @@ _SHUT_COEFFICIENT = 1e7
 _GAP_COUNTS = {"gaps_joined": "joined", "gaps_open": "gap", "islands": "island"}
 _USUAL_DIAMETER_MM = (15, 4000)
 _USUAL_ROUGHNESS = {"H-W": (20, 200), "D-W": (0, 0.02), "C-M": (0.001, 0.1)}  # D-W in metres
-_LARGE_SEGMENT = 50  # pipes, if that is also ten times the median
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,13 +39,16 @@ def check(system: System, *, conditions: Conditions | None = None, compute: Comp
     """Looks the inputs over and solves the undamaged model. Inputs that cannot be used fail in `load`."""
     study = Study(system, conditions, replace(compute or Compute(), engine="epanet"), system._given_valves)
     network, model = system.network, system.inputs.get("model", "")
-    found = _model(study) if network.has_hydraulics else []
+    found = _drawing(network, model) if network.has_hydraulics else []
     found += _valves(study) if system.valves is not None else []
     try:
+        found += _at_the_time(study) if network.has_hydraulics else []
         _ = study.supply if network.has_hydraulics else (study.graph, study.customers)
     except SolverError as error:  # the other findings may well name the cause
         study.unsolved += 1
         study.warn("model_unsolved", str(error))
+        if "graph" not in vars(study):
+            study.graph = study.two_way_graph()
     if system.valves is None:
         found.append(
             Finding(
@@ -55,7 +57,7 @@ def check(system: System, *, conditions: Conditions | None = None, compute: Comp
         )
     found += [replace(warning, file=model) for warning in study.warnings]
     study.warnings = [finding for finding in found if finding.severity == "warning"]
-    rows = sorted([*system.findings, *found], key=lambda finding: finding.severity != "warning")
+    rows = by_harm([*system.findings, *system.pending, *found, *study.huge_segments])
     table = pd.DataFrame(map(vars, rows), columns=["severity", "file", "line", "message", "mend"])
     summary = {
         "nodes": network.node_count,
@@ -74,12 +76,21 @@ def check(system: System, *, conditions: Conditions | None = None, compute: Comp
     return Check(findings=table.astype({"line": "Int64"}), gaps=gaps, **study.conclusion(summary))
 
 
-def _model(study: Study) -> list[Finding]:
-    network, snapshot, file = study.network, study.snapshot, study.system.inputs.get("model", "")
-    found = []
+def _drawing(network: Network, file: str) -> list[Finding]:
+    """What can be told of a model without running it."""
+    found = _implausible_pipes(network, file)
     if (islands := network.stranded(np.zeros(network.link_count, bool))).any():
         message = f"No link leads from a source to {count(islands.sum(), 'node')} ({some(network.node_ids[islands])})."
         found.append(Finding(message, "Connect them or delete them.", file, kind="islands"))
+    if (unplaced := np.isnan(network.node_xy[:, 0])).any():
+        message = f"Coordinates are missing for {count(unplaced.sum(), 'node')}; maps make their places up."
+        found.append(Finding(message, "Add them under [COORDINATES].", file, severity="note"))
+    return found
+
+
+def _at_the_time(study: Study) -> list[Finding]:
+    network, snapshot, file = study.network, study.snapshot, study.system.inputs.get("model", "")
+    found = []
     throttled = (network.link_kind == LinkKind.TCV) & (snapshot.mode == Mode.REGULATING)
     if (shut := throttled & (snapshot.setting >= _SHUT_COEFFICIENT)).any():
         message = (
@@ -91,19 +102,6 @@ def _model(study: Study) -> list[Finding]:
                 message, "Set them to 0 if they are open, or give them the status Closed.", file, kind="shut_throttles"
             )
         )
-    found += _implausible_pipes(network, file)
-    if not snapshot.wanted_lps.any():
-        found.append(
-            Finding(
-                "The model has no demand at this time.",
-                f"Add demands, or choose another {option('at')}.",
-                file,
-                kind="no_demand",
-            )
-        )
-    if (unplaced := np.isnan(network.node_xy[:, 0])).any():
-        message = f"Coordinates are missing for {count(unplaced.sum(), 'node')}; maps make their places up."
-        found.append(Finding(message, "Add them under [COORDINATES].", file, severity="note"))
     return found
 
 
@@ -131,21 +129,7 @@ def _implausible_pipes(network: Network, file: str) -> list[Finding]:
 
 
 def _valves(study: Study) -> list[Finding]:
-    layout, network, file = study.layout, study.network, study.system.inputs.get("valves", "")
-    found = []
-    pipes = pipes_in_segments(study)
-    typical = float(np.median(pipes)) if layout.count > 10 else 0
-    large = np.flatnonzero(pipes > max(_LARGE_SEGMENT, 10 * typical))
-    if len(large):
-        sizes = (
-            f"{layout.ids[segment]} with {pipes[segment]:,.0f} pipes, such as "
-            f"{network.link_ids[layout.segment_links[segment][0]]}"
-            for segment in large[np.argsort(-pipes[large], kind="stable")]
-        )
-        message = f"Very large segments suggest missing valves: {some(sizes, 3)}."
-        found.append(
-            Finding(message, "Compare the valve list with the records for those areas.", file, kind="huge_segment")
-        )
+    layout, file, found = study.layout, study.system.inputs.get("valves", ""), []
     if (bypassed := (layout.valve_segments.sizes == 1) & ~study.valves.closed).any():
         message = (
             f"The same segment lies on both sides of {count(bypassed.sum(), 'valve')} "

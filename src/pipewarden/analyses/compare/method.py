@@ -8,6 +8,7 @@ from pipewarden.analyses.criticality.method import criticality
 from pipewarden.analyses.segments.method import segments
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
+from pipewarden.study.remarks import warned
 from pipewarden.study.result import Result
 
 
@@ -30,18 +31,21 @@ def compare(after: System, *, before: System, conditions: Conditions, compute: C
         links = found["members"].query("type == 'link'").merge(found["segments"], on="segment")
         table = links.groupby("id")[["isolated_customers"]].max().rename_axis("pipe")
         table = found["pipes"].set_index("pipe").join(table) if hydraulic else table
+        # Whoever a change cuts off for good is without supply in every repair.
+        table["isolated_customers"] += result.summary["never_supplied_customers"]
         tables.append(table[measures].add_prefix(f"{name}_"))
         results.append(result)
         summary[name] = result.summary | {"mean_isolated_customers": table["isolated_customers"].mean()}
     pipes = tables[1].join(tables[0])
     for measure in measures:
         pipes[f"change_in_{measure}"] = (pipes[f"after_{measure}"] - pipes[f"before_{measure}"]).round(6)
+    kinds = {warning.kind for warning in results[1].warning_details}
     unsolved = results[0].unsolved + results[1].unsolved
     return Comparison(
         pipes=pipes.sort_values(f"change_in_{measures[0]}", key=abs, ascending=False, kind="stable").reset_index(),
         summary=summary | {"unsolved": unsolved},
         assumptions=list(dict.fromkeys(results[1].assumptions + results[0].assumptions)),
-        warning_details=list(dict.fromkeys(results[1].warning_details + results[0].warning_details)),
+        **warned(results[1].warning_details + [w for w in results[0].warning_details if w.kind not in kinds]),
         unsolved=unsolved,
         _options=results[1]._options,
         _study=results[1]._study,

@@ -1,6 +1,7 @@
 """The shortage and the risk of every segment and pipe."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from pipewarden.analyses.criticality import ANALYSIS
 from pipewarden.hydraulics.supply import UNSOLVED
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
+from pipewarden.ragged import Ragged
+from pipewarden.study.arguments import require_system
 from pipewarden.study.breaks import break_rates
 from pipewarden.study.outages import segment_shortages
 from pipewarden.study.result import Result, joined_names, ranked
@@ -18,7 +21,10 @@ from pipewarden.study.study import Study, duration_seconds
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Criticality(Result):
-    """`segments` is ranked by shortage and `pipes` by risk; `members` says what lies in each segment."""
+    """`segments` is ranked by shortage and `pipes` by risk; `members` says what lies in each segment.
+
+    Without an EPANET model both are ranked by `risk_customers`, and their flows are empty.
+    """
 
     command = "criticality"
     segments: pd.DataFrame
@@ -32,8 +38,11 @@ def criticality(
 ) -> Criticality:
     """Shuts every segment in turn and finds what is still supplied."""
     if duration is not None:
+        require_system(system, hydraulics=True)
         duration_seconds(duration)
     study = Study(system, conditions, compute)
+    if not study.network.has_hydraulics:
+        return _by_customers(study)
     network = study.network
     table = segment_table(study)
     rates = break_rates(study)
@@ -82,4 +91,43 @@ def criticality(
         pipes=ranked(pipes[network.is_pipe], "risk_lps"),
         members=member_table(study),
         **study.conclusion(summary, duration=duration, year=rates.year),
+    )
+
+
+def _by_customers(study: Study) -> Criticality:
+    """An outage costs the customers who lose their path to a source."""
+    layout, network, table, rates = study.layout, study.network, segment_table(study), break_rates(study)
+    probability, customers = rates.segment_probability(study), table["isolated_customers"].to_numpy()
+    columns: dict[str, Any] = {"supplied_lps": np.nan, "shortage_lps": np.nan, "failure_probability": probability}
+    columns |= {"risk_lps": np.nan, "status": "ok", "engine": "graph", "low_pressure_customers": np.nan}
+    table = pd.concat([table.iloc[:, :3], pd.DataFrame(columns), table.iloc[:, 3:]], axis=1)
+    table["risk_customers"] = probability * customers
+
+    piece_pipe, first = network.link_pipe[layout.piece_link], np.unique(network.link_pipe, return_index=True)[1]
+    length_m = np.bincount(network.link_pipe, network.length_m)
+    cut_off = np.bincount(piece_pipe, layout.piece_length_m * customers[layout.piece_segment], len(first)) / length_m
+    chance = -np.expm1(-rates.per_km_year[first] * length_m / 1000)
+    pipes = pd.DataFrame(
+        {
+            "pipe": network.pipe_ids,
+            "segment": joined_names(Ragged.from_pairs(piece_pipe, layout.piece_segment, len(first)), layout.ids),
+            "shortage_lps": np.nan,
+            "failure_probability": chance,
+            "risk_lps": np.nan,
+            "status": "ok",
+            "length_m": length_m,
+            "diameter_mm": network.diameter_m[first] * 1000,
+            "break_rate_per_km_year": rates.per_km_year[first],
+            "rate_basis": rates.basis[first],
+            "isolated_customers": cut_off.round(6),  # the mean along a pipe that valves split
+            "risk_customers": chance * cut_off,
+        }
+    )
+    summary = {**segment_summary(study, table), "worst_shortage_lps": np.nan, "total_risk_lps": np.nan}
+    summary |= {"worst_isolated_customers": customers.max(), "total_risk_customers": table["risk_customers"].sum()}
+    return Criticality(
+        segments=ranked(table, "risk_customers", "isolated_customers"),
+        pipes=ranked(pipes, "risk_customers"),
+        members=member_table(study),
+        **study.conclusion(summary, duration=None, year=rates.year),
     )

@@ -9,7 +9,8 @@ from pipewarden.network.hazard import Observed
 from pipewarden.network.model import Network
 from pipewarden.network.units import readable
 from pipewarden.readers.gis.snap import Snapper
-from pipewarden.readers.records import LAYER_SUFFIXES, XY, read_points, split_layer
+from pipewarden.readers.places import is_layer, locate
+from pipewarden.readers.records import XY, read_records
 from pipewarden.readers.tables.ids import Lookup
 from pipewarden.readers.tables.sheets import frame_table, read_table
 from pipewarden.readers.tables.table import Table
@@ -61,9 +62,10 @@ def read_damage(source: "str | pd.DataFrame", network: Network, reading: Reading
 def _rows(source: "str | pd.DataFrame", network: Network, reading: Reading) -> tuple[Table, np.ndarray]:
     """The rows, and their places in the network's coordinates or NaN."""
     if not isinstance(source, str):
-        table = frame_table(source, "damage", HEADINGS | XY, reading)
-    elif (path := split_layer(source)[0]).suffix.lower() in LAYER_SUFFIXES:
-        return read_points(source, "damage", HEADINGS, network, reading)
+        table = frame_table(source, "damage", "damage", HEADINGS | XY, reading)
+    elif is_layer(path := locate(source, "damage", reading)[0]):
+        records = read_records(source, "damage", HEADINGS, [], network, reading)
+        return records.table, records.xy()
     else:
         table = read_table(path, "damage", HEADINGS | XY, ["pipe", "x"], reading)
     xy = np.column_stack([table.numbers("x"), table.numbers("y")])

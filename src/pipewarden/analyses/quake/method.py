@@ -70,7 +70,7 @@ def quake(
     if hazard is not None:
         system = with_hazard(system, fspath(hazard))
     if damage is not None:
-        reading = Reading(system.encoding)
+        reading = Reading(system.choices)
         observed = read_damage(damage if isinstance(damage, pd.DataFrame) else fspath(damage), system.network, reading)
         system = noted(system, "damage", damage, reading)
     study, motion = Study(system, conditions, compute), system.hazard

@@ -60,7 +60,7 @@ def sensors(
     listed: dict[str, list[int]] = {}
     for name, source in (("allowed", allowed), ("existing", existing)):
         if source is not None:
-            system, listed[name] = read_sites(system, name, source, system.encoding)
+            system, listed[name] = read_sites(system, name, source)
     _require_sense(count, max_volume_m3, time_limit_s)
     study = Study(system, conditions, compute, system._given_valves)
     fixed, free = np.array(listed.get("existing", ()), np.int64), np.full(study.network.node_count, allowed is None)

@@ -1,8 +1,7 @@
 """Lists of nodes, such as the places where a sensor may go."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from pipewarden.errors import InputError
 from pipewarden.network.system import System
+from pipewarden.readers.tables.given import noted
 from pipewarden.readers.tables.ids import Lookup
 from pipewarden.readers.tables.sheets import frame_table, read_table
 from pipewarden.readers.text import Reading
@@ -18,15 +18,14 @@ Sites: TypeAlias = str | PathLike[str] | pd.DataFrame | Iterable[str]
 HEADINGS = {"node": "node_id junction junction_id site location id 節點 节点"}
 
 
-def read_sites(system: System, name: str, source: Sites, encoding: str | None = None) -> tuple[System, list[int]]:
+def read_sites(system: System, name: str, source: Sites) -> tuple[System, list[int]]:
     """The nodes that a file, a data frame or a list names; and the system, with the file among its inputs."""
-    reading, inputs = Reading(encoding), dict(system.inputs)
+    reading = Reading(system.choices)
     if isinstance(source, str | PathLike):
-        inputs[name] = fspath(source)
-        table = read_table(Path(source), "sites", HEADINGS, ["node"], reading)
+        table = read_table(Path(source), name, HEADINGS, ["node"], reading)
     else:
         frame = source if isinstance(source, pd.DataFrame) else pd.DataFrame({"node": list(source)}, dtype=object)
-        table = frame_table(frame, name, HEADINGS, reading)
+        table = frame_table(frame, name, name, HEADINGS, reading)
         if "node" not in table:
             raise InputError("The table has no column node.", "Head the node IDs with: node.", file=name)
     nodes = Lookup(system.network.node_ids, "node").column(table, "node").tolist()
@@ -34,4 +33,4 @@ def read_sites(system: System, name: str, source: Sites, encoding: str | None = 
         if node == -1:
             table.fault(row, "The row names no node.", "Give its ID or delete the row.")
     table.raise_faults()
-    return replace(system, inputs=inputs, findings=(*system.findings, *reading.findings)), sorted(set(nodes))
+    return noted(system, name, source if isinstance(source, str | PathLike) else frame, reading), sorted(set(nodes))

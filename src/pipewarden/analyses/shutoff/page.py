@@ -7,16 +7,21 @@ from pipewarden.reports.builder import Builder
 from pipewarden.reports.page import Figure, Page
 from pipewarden.study.segments import CUT_OFF, LOW, NEIGHBOUR, PARTLY, SHUT
 
+_SERVICES = "Service and hydrant valves, which stay open"
+
 
 def page(result: Shutoff) -> Page:
     build, summary, customers = Builder(result), result.summary, result.customers
     water = result._study.network.has_hydraulics
+    layout = result._study.layout
+    is_lateral = layout.is_lateral[np.isin(layout.ids, summary["isolated_segments"])]
     figures = [
         Figure("Valves to close", str(len(result.close_valves)), some(result.close_valves, 12)),
         Figure(
             f"Customers without {'water' if water else 'supply'}",
             f"{summary['isolated_customers']:,}",
-            f"{count(len(summary['shut_segments']), 'segment')} shut, {len(summary['isolated_segments']):,} cut off",
+            f"{count(len(summary['shut_segments']), 'segment')} shut, {np.count_nonzero(~is_lateral):,} cut off"
+            + (f", and {count(is_lateral.sum(), 'lateral')}" if is_lateral.any() else ""),
         ),
     ]
     if water:
@@ -41,23 +46,38 @@ def page(result: Shutoff) -> Page:
     tree = result.tree.assign(
         branch=["│  " * (d - 1) + "└ " * (d > 0) + name for d, name in result.tree[["depth", "id"]].to_numpy()]
     )
+    valves, yours = result.valves, summary["your_columns"]
+    stays = valves["valve"].isin(summary["service_valves"])
+    repairs = result.repairs.assign(
+        install_year=[f"{year:.0f}" if year == year else "" for year in result.repairs["install_year"]]
+    )
+    notify = f"node name count critical effect {'delivered_share pressure_m' if water else ''} customer"
     return build.page(
         f"Shut-off of {some(summary['pipes'] or summary['shut_segments'], 4)}",
         figures,
         build.valves_to_close(result.valves[result.valves["close"].to_numpy(bool)]),
         layers=layers,
         tables=[
-            build.table("Valves", result.valves, "valve close role link node segment beyond", "valve"),
             build.table(
-                "Customers to notify",
-                customers,
-                f"node name count critical effect {'delivered_share pressure_m' if water else ''} customer",
-                "node",
+                "Valves", valves[~stays], "valve close role link node segment beyond", "valve", yours=yours["valves"]
             ),
+            build.table("Customers to notify", customers, notify, "node", yours=yours["customers"]),
             build.table("Segments", result.segments, "segment role demand_lps customers", "segment"),
             build.table("Expansion tree", tree, "branch type role"),
+            build.table(
+                "Pipes to repair",
+                repairs,
+                "pipe diameter_mm length_m material install_year",
+                "pipe",
+                yours=yours["repairs"],
+            ),
+            *(
+                [build.table(_SERVICES, valves[stays], "valve link", "valve", yours=yours["valves"])]
+                if stays.any()
+                else []
+            ),
         ],
         focus=[*summary["shut_segments"], *summary["isolated_segments"], *summary["neighbouring_segments"]],
-        terminal_rows=(None, 10, 0, 30),
+        terminal_rows=(None, 10, 0, 30, None, 10),
         terminal_warnings=None,
     )

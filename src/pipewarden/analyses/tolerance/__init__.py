@@ -13,7 +13,7 @@ ANALYSIS = Analysis(
         Option("simulations", int, "The most to run. With more states, they are sampled.", "N", None, "by size"),
         Option("dry_run", bool, "Only say how many simulations are needed.", default=False),
         BY,
-        Option("compare", Path, "Design alternatives.", "MODEL", hint="May be repeated.", many=True, is_model=True),
+        Option("compare", Path, "Another model to rank.", "MODEL", hint="May be repeated.", many=True, is_model=True),
     ),
     needs=("hydraulics",),
 )

@@ -285,4 +285,4 @@ def _concluded(models: list[_Model], summary: dict[str, Any], options: dict[str,
             for remark in part[kind]
         ]
         merged[kind] = list(dict.fromkeys(remarks))
-    return merged
+    return merged | {"warnings": [str(warning) for warning in merged["warning_details"]]}

@@ -63,7 +63,7 @@ def valves(
     require_fraction(min_path_probability, option("min_path_probability"), "1e-4")
     require_whole(maintain, "maintain", 0)
     study = Study(system, conditions, compute)
-    explained = np.array(indices_of(explain, study.valves.ids, "valve", system.inputs.get("valves", "")), np.int64)
+    explained = np.array(indices_of(explain, study.valves.ids, "valve", system), np.int64)
     failure, rates = _failure_probabilities(study, default), break_rates(study)
     layout, breaks = study.layout, rates.segment_probability(study)
     barriers, sets = Barriers(layout, failure), SegmentSets(layout.count)

@@ -14,10 +14,11 @@ from pipewarden.network.model import Network
 from pipewarden.network.system import System
 from pipewarden.readers.gis.layers import Layer, parse_crs, read_layer, reprojected
 from pipewarden.readers.gis.shakemap import GRAVITY, read_shakemap
-from pipewarden.readers.records import LAYER_SUFFIXES, split_layer
-from pipewarden.readers.tables.naming import MappedReading
-from pipewarden.readers.tables.table import Headings, Table, key
+from pipewarden.readers.places import is_layer, locate
+from pipewarden.readers.tables.given import noted
+from pipewarden.readers.tables.table import Table, key
 from pipewarden.readers.text import Reading
+from pipewarden.readers.unused import require_used
 from pipewarden.wording import option
 
 # Shapefiles cut names at ten letters.
@@ -52,28 +53,22 @@ _MOTIONS: dict[str, tuple[Mapping[str, float], float]] = {
 _LONGEST_EDGE_DEGREES = 0.05
 
 
-class HazardReading(MappedReading):
-    def renamed(self, header: list[str], headings: Headings) -> list[str]:
-        """Headings are compared without punctuation, which would make 'PGA (%g)' and 'pga_g' the same."""
-        self.columns = {ours: _spelled_out(theirs) for ours, theirs in self.columns.items()}
-        return super().renamed([_spelled_out(cell) for cell in header], headings)
-
-
 def _spelled_out(heading: str) -> str:
+    """Headings are compared without punctuation, which would make 'PGA (%g)' and 'pga_g' the same."""
     return heading.replace("%", "pct").replace("％", "pct")
 
 
-def read_hazard(source: str, network: Network, reading: HazardReading) -> Blocks | Shaking:
-    path, name = split_layer(source)
+def read_hazard(source: str, network: Network, reading: Reading) -> Blocks | Shaking:
+    path, name = locate(source, "hazard", reading)
     if not Lines.of(network).known.any():
         raise InputError("The model has no coordinates to lay the hazard over.", "Add [COORDINATES].", file=str(path))
     if path.suffix.lower() == ".xml":
         return read_shakemap(path, network, reading)
-    if path.suffix.lower() not in LAYER_SUFFIXES:
+    if not is_layer(path):
         mend = "Give areas as a GeoPackage, Shapefile, GeoJSON or GML file, or a ShakeMap's grid.xml."
         raise InputError("This is not a hazard file.", mend, file=str(path))
-    layer = read_layer(path, name, "hazard", HEADINGS, reading)
-    reading.require_used(set(reading.columns) & set(HEADINGS), str(path))
+    layer = read_layer(path, name, "hazard", HEADINGS, reading, _spelled_out)
+    require_used(reading, [pair for pair in reading.choices.columns if pair[0] in HEADINGS], str(path))
     shapes, values = _areas(layer, network, reading), _values(layer.table, reading)
     kept, unit_m = ~shapely.is_missing(shapes), metres_per_unit(network, Lines.of(network))
     area_km2 = shapely.area(shapes[kept]) * unit_m**2 / 1e6
@@ -82,7 +77,7 @@ def read_hazard(source: str, network: Network, reading: HazardReading) -> Blocks
 
 def _areas(layer: Layer, network: Network, reading: Reading) -> np.ndarray:
     """Valid polygons in the network's coordinates, or None."""
-    shapes, file = layer.geometry, layer.table.file
+    shapes, file = layer.geometry[layer.table.places], layer.table.file
     dimensions = shapely.get_dimensions(shapes)
     if not (dimensions == 2).any() or np.isin(dimensions, (0, 1)).any():
         raise InputError("The hazard layer does not consist of areas.", "Give it as polygons.", file=file)
@@ -142,7 +137,8 @@ def _values(table: Table, reading: Reading) -> dict[str, np.ndarray]:
 
 
 def with_hazard(system: System, source: str) -> System:
-    reading = HazardReading(system.encoding, columns=system.columns)
+    columns = tuple((ours, _spelled_out(theirs)) for ours, theirs in system.choices.columns)
+    reading = Reading(replace(system.choices, columns=columns))
     hazard = read_hazard(source, system.network, reading)
-    findings = (*system.findings, *reading.findings)
-    return replace(system, hazard=hazard, inputs={**system.inputs, "hazard": source}, findings=findings)
+    reading.used |= {("columns", pair) for pair in system.choices.columns if pair[0] in HEADINGS}
+    return noted(replace(system, hazard=hazard), "hazard", source, reading)

@@ -1,5 +1,6 @@
 """Lines drawn in a GIS, joined into a network."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from pipewarden.ragged import Ragged, spans
 
 TOUCHING_M = 0.001
 NEAR_MISS_M = 2.0
+_REACH = 4  # times the tolerance: this close along the pipes, two places are joined already
 JOINED, GAP, ISLAND = "joined", "gap", "island"
 
 
@@ -23,13 +25,38 @@ def _ends(lines: Lines) -> np.ndarray:
     return lines.xy[np.concatenate([lines.start[:-1], lines.start[1:] - 1])]
 
 
+def _nodes(ends: np.ndarray, length: np.ndarray, first: np.ndarray, second: np.ndarray, tolerance: float) -> np.ndarray:
+    """The node of each end. Pairs join nearest first, but no two ends at a node are farther apart than the tolerance.
+
+    The two ends of a short pipe stay apart: the pipe joins them, and may carry a valve.
+    """
+    distance = np.hypot(*(ends[first] - ends[second]).T)
+    spot = components(len(ends), first[distance <= TOUCHING_M], second[distance <= TOUCHING_M])
+    short = length <= _REACH * tolerance
+    bridged = {frozenset(pair) for pair in spot.reshape(2, -1).T[short].tolist()}
+    place = ends[np.unique(spot, return_index=True)[1]]
+    groups: dict[int, list[int]] = {}
+    joins = []
+    pairs = np.flatnonzero(spot[first] < spot[second])
+    for pair in pairs[np.argsort(distance[pairs], kind="stable")]:
+        one, other = (groups.setdefault(own, [own]) for own in (spot[first[pair]], spot[second[pair]]))
+        if one is not other and all(
+            math.dist(place[a], place[b]) <= tolerance and {a, b} not in bridged for a in one for b in other
+        ):
+            one += other
+            groups |= dict.fromkeys(other, one)
+            joins.append(pair)
+    joined = np.append(np.flatnonzero(distance <= TOUCHING_M), joins).astype(np.int64)
+    return components(len(ends), first[joined], second[joined])
+
+
 def join_ends(lines: Lines, ids: np.ndarray, diameter_m: np.ndarray, tolerance: float) -> tuple[Network, list[Gap]]:
     """A network with a link for each line, and the joins that closed a gap."""
     size, tolerance = len(ids), max(tolerance, TOUCHING_M)
     ends = _ends(lines)
     points, line_of_end = shapely.points(ends), np.tile(np.arange(size), 2)
     first, second = shapely.STRtree(points).query(points, "dwithin", tolerance)
-    node = components(len(ends), first, second)
+    node = _nodes(ends, lines.length, first, second, tolerance)
     by_place = np.lexsort((ends[:, 1], ends[:, 0], node))
     leader = by_place[np.unique(node[by_place], return_index=True)[1]]
     moved = np.hypot(*(ends - ends[leader[node]]).T)
@@ -92,9 +119,14 @@ def _tees(lines: Lines, ends: np.ndarray, node: np.ndarray, tolerance: float) ->
     line, size = legs.line[leg], len(lines.length)
     along = legs.run[leg] + shapely.line_locate_point(shapes[leg], ends[end])
     distance = shapely.distance(shapes[leg], ends[end])
-    reach = 4 * tolerance  # this close to an end at the same node, the line is merely leaving that node
-    own = (node[line] == node[end]) & (along <= reach)
-    own |= (node[size + line] == node[end]) & (lines.length[line] - along <= reach)
+    # Near one of its ends, a line is no tee for an end that is at that node or one short pipe away from it.
+    reach, count = _REACH * tolerance, node.max() + 1
+    first, last = node.reshape(2, -1)[:, lines.length <= reach]
+    own = np.zeros(len(end), bool)
+    for near, from_there in ((node[line], along), (node[size + line], lines.length[line] - along)):
+        beside = np.isin(near * count + node[end], np.append(first * count + last, last * count + first))
+        own |= ((near == node[end]) | (beside & (distance > TOUCHING_M))) & (from_there <= reach)
+        own |= from_there <= TOUCHING_M  # end to end, which `join_ends` has settled
     rows = np.flatnonzero(~own)
     rows = rows[np.argsort(distance[rows], kind="stable")]
     rows = rows[np.unique(node[end[rows]] * size + line[rows], return_index=True)[1]]

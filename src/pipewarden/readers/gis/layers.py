@@ -1,9 +1,7 @@
-"""GIS layers: Shapefile, GeoPackage, GeoJSON and GML."""
+"""GIS layers: Shapefile, GeoPackage, File Geodatabase, GeoJSON and GML."""
 
 import json
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,47 +10,38 @@ import numpy as np
 import shapely
 import shapely.geometry
 
-from pipewarden.errors import InputError, some
+from pipewarden.errors import InputError
 from pipewarden.network.model import Network
 from pipewarden.network.plane import Plane
-from pipewarden.readers.gis.contained import plain_crs, plain_geopackage, plain_xml
-from pipewarden.readers.tables.naming import MappedReading
+from pipewarden.readers.archives import shown
+from pipewarden.readers.gis.contained import plain_crs
+from pipewarden.readers.gis.gdal import GDAL_SUFFIXES, Features, read_with_gdal
+from pipewarden.readers.tables.heading import headed
 from pipewarden.readers.tables.sheets import cell_text
-from pipewarden.readers.tables.table import Headings, Table, key
-from pipewarden.readers.text import FARTHEST, Reading, decode, read_bytes, require_at_most, require_file
-
-# Other names that layers go by.
-ROLES = {
-    "pipes": "pipe mains pipelines pipeline gasmains watermains 管線 管线 管道 管段",
-    "valves": "valve 閥門 阀门 閥 阀 開關閥 制水閥",
-    "customers": "customer meters 用戶 用户",
-    "sources": "source stations 氣源 气源 水源 整壓站 调压站",
-    "hazard": "hazards blocks",
-    "damage": "breaks",
-}
-Records = tuple[list[str], list[list[str]], np.ndarray, str | None]  # header, rows, geometry, CRS
+from pipewarden.readers.tables.table import Headings, Table
+from pipewarden.readers.text import FARTHEST, Reading, decode, read_bytes, require_at_most
 
 
 @dataclass
 class Layer:
     table: Table
-    geometry: np.ndarray  # None where a feature has none
+    geometry: np.ndarray  # of every feature, by `table.places`; None where one has none
     crs: str | None
 
 
-def read_layer(path: Path, name: str | None, what: str, headings: Headings, reading: Reading) -> Layer:
-    """Reads the layer `name`, else the only one, else the one called `what`."""
-    file = str(path)
-    if path.suffix.lower() in (".shp", ".gpkg", ".gml"):
-        header, rows, geometry, crs = _with_gdal(path, name, what, reading)
+def read_layer(
+    path: Path, name: str | None, what: str, headings: Headings, reading: Reading, respell: Callable[[str], str] = str
+) -> Layer:
+    """Reads the layer `name`, else the only one, else the one called `what`. `respell` is applied to its headings."""
+    if path.suffix.lower() in GDAL_SUFFIXES:
+        file, (header, rows, geometry, crs) = read_with_gdal(path, name, what, reading)
     else:
+        file = shown(path, reading)
         header, rows, geometry, crs = _geojson(decode(read_bytes(path), file, reading), file)
     require_at_most(len(geometry), "features", file)
     if not len(geometry):
         raise InputError(f"The layer of {what} has no features.", "Export it again, unfiltered.", file=file)
-    if isinstance(reading, MappedReading):
-        header = reading.renamed(header, headings)
-    table = Table.of(file, header, list(enumerate(rows, 1)), headings, reading)
+    table = headed(file, what, list(map(respell, header)), list(enumerate(rows, 1)), headings, reading)
     table.features, table.decimal = True, "."
     xy, owner = shapely.get_coordinates(geometry, return_index=True)
     geometry[owner[~(np.abs(xy) < FARTHEST).all(axis=1)]] = None
@@ -60,7 +49,7 @@ def read_layer(path: Path, name: str | None, what: str, headings: Headings, read
     return Layer(table, shapely.force_2d(geometry), plain_crs(crs, file))
 
 
-def _geojson(text: str, file: str) -> Records:
+def _geojson(text: str, file: str) -> Features:
     require_at_most(text.count('"Feature"'), "features", file)
     try:
         document = json.loads(text)
@@ -83,94 +72,6 @@ def _geojson(text: str, file: str) -> Records:
         crs = "EPSG:4326"  # the standard's rule, which files in other systems often ignore
     header = list(dict.fromkeys(name for record in records for name in record))
     return header, [[cell_text(record.get(name)) for name in header] for record in records], geometry, crs
-
-
-def _for_gdal(path: Path, reading: Reading) -> tuple[Path | bytes, dict[str, Any]]:
-    """What to open, and how. GDAL picks a driver by content, and some drivers follow links to other files."""
-    import pyogrio
-
-    file, suffix = str(path), path.suffix.lower()
-    if suffix == ".gpkg":
-        return plain_geopackage(path), {}
-    if suffix == ".gml":
-        text, root = plain_xml(path, reading)
-        if not root.endswith("FeatureCollection") or "<OGRVRT" in text:
-            raise InputError("This is not a .gml file.", "Export the layer again.", file=file)
-        pyogrio.set_gdal_config_options({"GML_FIELDTYPES": "ALWAYS_STRING", "GML_SKIP_RESOLVE_ELEMS": "ALL"})
-        return text.encode(), {}
-    require_file(path)
-    with path.open("rb") as stream:
-        if stream.read(8) != b"\x00\x00\x27\x0a\x00\x00\x00\x00":
-            raise InputError("This is not a .shp file.", "Export the layer again.", file=file)
-    beside = {other.suffix.lower() for other in path.parent.iterdir() if other.stem == path.stem}
-    if missing := [part for part in (".shx", ".dbf") if part not in beside]:
-        message = f"The shapefile's {' and '.join(missing)} part is missing."
-        raise InputError(message, "Copy all files of that name together.", file=file)
-    return path, {} if ".cpg" in beside else {"encoding": "ISO-8859-1"}  # keeps the bytes, for us to decode
-
-
-@contextmanager
-def _gdal_errors(path: Path) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except (OSError, RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"The layer cannot be read ({error}).", "Export it again.", file=str(path)) from None
-
-
-def _with_gdal(path: Path, name: str | None, what: str, reading: Reading) -> Records:
-    import pyogrio.raw
-
-    file = str(path)
-    with _gdal_errors(path):
-        source, options = _for_gdal(path, reading)
-        layer = _pick_layer(_spatial_layers(source), name, what, file) if isinstance(source, bytes) else None
-        info = pyogrio.read_info(source, layer=layer)
-        require_at_most(info["features"], "features", file)
-        meta, numbers, shapes, fields = pyogrio.raw.read(
-            source, layer=layer, datetime_as_string=True, return_fids=True, **options
-        )
-        header, fields = list(meta["fields"]), list(fields)
-        own = info["fid_column"] if path.suffix.lower() == ".gpkg" else ""
-        if own not in ("", "fid", *header):  # the table's key may be the user's ID
-            header, fields = [*header, own], [*fields, numbers]
-        geometry = shapely.from_wkb(shapes, on_invalid="ignore") if shapes is not None else np.empty(0, object)
-    columns = [[cell_text(value) for value in field.tolist()] for field in fields]
-    rows = [header, *([column[row] for column in columns] for row in range(len(geometry)))]
-    if "encoding" in options:
-        rows = _decoded(rows, file, reading)
-    return rows[0], rows[1:], geometry, meta["crs"]
-
-
-def _decoded(rows: list[list[str]], file: str, reading: Reading) -> list[list[str]]:
-    foreign = list({" ".join(cell.split("\n")): None for row in rows for cell in row if not cell.isascii()})
-    if not foreign:
-        return rows
-    texts = decode("\n".join(foreign).encode("latin-1", "replace"), file, reading).split("\n")
-    meaning = dict(zip(foreign, texts, strict=False))
-    return [[meaning.get(" ".join(cell.split("\n")), cell) for cell in row] for row in rows]
-
-
-def _spatial_layers(source: Path | bytes) -> list[str]:
-    import pyogrio
-
-    return [name for name, kind in pyogrio.list_layers(source) if kind]
-
-
-def layer_names(path: Path, reading: Reading) -> list[str]:
-    with _gdal_errors(path):
-        return _spatial_layers(_for_gdal(path, Reading(reading.encoding))[0])
-
-
-def _pick_layer(names: list[str], wanted: str | None, what: str, file: str) -> str:
-    if not wanted and len(names) == 1:
-        return names[0]
-    for name in names:
-        if key(name) in ([key(wanted)] if wanted else [what, *ROLES.get(what, what[:-1]).split()]):
-            return name
-    message = f"There is no layer {wanted or what!r}, only {some(names, 10) or 'tables'}."
-    raise InputError(message, f"Name one after a colon, as in {Path(file).name}:LAYER.", file=file)
 
 
 def parse_crs(text: str, file: str = "") -> Any:

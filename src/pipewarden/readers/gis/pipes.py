@@ -1,6 +1,7 @@
 """A layer of pipes: their lines in metres, IDs, diameters and materials."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,10 +14,12 @@ from pipewarden.network.system import Assets
 from pipewarden.network.units import INCH
 from pipewarden.ragged import offsets
 from pipewarden.readers import assets
+from pipewarden.readers.features.kinds import pipe_kind_headings
+from pipewarden.readers.features.rows import choose_ids, in_use, own_ids, without
+from pipewarden.readers.features.spare import doubt_spare, keep_details
 from pipewarden.readers.gis.joining import TOUCHING_M
 from pipewarden.readers.gis.layers import Layer, parse_crs, read_layer
-from pipewarden.readers.records import split_layer
-from pipewarden.readers.tables.naming import own_ids
+from pipewarden.readers.places import locate
 from pipewarden.readers.tables.table import Table
 from pipewarden.readers.tables.years import years
 from pipewarden.readers.text import Reading
@@ -28,7 +31,8 @@ HEADINGS = {
     "diameter_mm": "diam_mm dia_mm dn 管徑mm 管径mm",
     "diameter_in": "diameter_inch diameter_inches diam_in dia_in",
     "diameter_m": "",
-    "diameter": "diam dia pipe_size size nominal_diameter nominaldia 管徑 管径 口徑 口径 管徑寬度 直徑 直径",
+    "diameter": "diam dia pipe_size pipe_diameter pipe_diam size "
+    "nominal_diameter nominaldia 管徑 管径 口徑 口径 管徑寬度 直徑 直径",
 }
 _SMALLEST_MM, _LARGEST_MM = 5, 10_000
 
@@ -42,15 +46,20 @@ class Pipes:
     diameter_m: np.ndarray
     assets: Assets
     plane: Plane
+    closed: np.ndarray
+    disused: np.ndarray  # the shapes of the pipes that are left out
+    file: str
 
 
-def read_pipes(source: str, crs: str | None, reading: Reading) -> Pipes:
-    layer = read_layer(*split_layer(source), "pipes", HEADINGS, reading)
-    table, file = layer.table, layer.table.file
-    dimensions = shapely.get_dimensions(layer.geometry)
+def read_pipes(source: str, crs: str | None, retired: Mapping[str, str], reading: Reading) -> Pipes:
+    """`retired` gives the reason for each pipe that another table says is not in use."""
+    layer = read_layer(*locate(source, "pipes", reading), "pipes", HEADINGS, reading)
+    choose_ids(layer.table, HEADINGS, guess=True)
+    table, states = in_use(without(layer.table, [retired.get(name, "") for name in layer.table.text("pipe")]))
+    file, geometry = table.file, layer.geometry[table.places]
+    dimensions = shapely.get_dimensions(geometry)
     if not (dimensions == 1).any() or (dimensions == 2).any():
         raise InputError("The layer of pipes does not consist of lines.", "Give each pipe's centre line.", file=file)
-    geometry = layer.geometry
     geometry[dimensions != 1] = None
     several = shapely.get_num_geometries(geometry) > 1
     geometry[several] = shapely.line_merge(geometry[several])
@@ -64,7 +73,7 @@ def read_pipes(source: str, crs: str | None, reading: Reading) -> Pipes:
     drawn = Lines(xy, offsets(sizes)).length > TOUCHING_M
     if not drawn.any():
         raise InputError("No pipe has a length.", f"If these are degrees, add {option('crs', 'EPSG:4326')}.", file=file)
-    ids = own_ids(table, "pipe", reading)
+    ids = own_ids(table)
     if len(lost := np.setdiff1d(np.arange(len(table)), row[drawn])):
         message = f"Left out for want of a line with a length: {count(len(lost), 'pipe')} ({some(ids[lost])})."
         reading.warn("no_line", message, "Draw them or delete them.", file=file)
@@ -75,10 +84,14 @@ def read_pipes(source: str, crs: str | None, reading: Reading) -> Pipes:
         reading.warn("drawn_twice", message, "Delete the copies.", file=file)
     known, diameter_m = _attributes(table, reading), _diameters_m(table, reading)
     table.raise_faults()
-    row = row[drawn]
-    return Pipes(
-        Lines(xy[np.repeat(drawn, sizes)], offsets(sizes[drawn])), ids[row], diameter_m[row], known.take(row), plane
-    )
+    doubt_spare(table, [*states.headings, *pipe_kind_headings(table)])
+    keep_details(table, ids.tolist(), states.headings)
+    if states.closed.any():
+        reading.note(f"Closed, and so carrying nothing: {some(ids[states.closed])}.", file=file)
+    row, lines = row[drawn], Lines(xy[np.repeat(drawn, sizes)], offsets(sizes[drawn]))
+    disused = np.delete(layer.geometry, table.places)
+    disused = shapely.transform(disused[shapely.get_dimensions(disused) == 1], plane.onto)
+    return Pipes(lines, ids[row], diameter_m[row], known.take(row), plane, states.closed[row], disused, file)
 
 
 def _plane(layer: Layer, xy: np.ndarray, crs: str | None, reading: Reading) -> Plane:

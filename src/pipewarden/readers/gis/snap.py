@@ -9,10 +9,11 @@ from pipewarden.errors import InputError
 from pipewarden.network.geometry import Lines, metres_per_unit
 from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.valves import Valves
+from pipewarden.ragged import Ragged
 from pipewarden.readers.text import Reading
 from pipewarden.wording import option
 
-_ON_NODE_M = 0.05
+ON_NODE_M = 0.05
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,17 @@ class Nearest:
     distance: np.ndarray
 
 
+def distance_to(shapes: np.ndarray, xy: np.ndarray) -> np.ndarray:
+    """From each point to the nearest of the shapes; infinite if there is none."""
+    distance, rows = np.full(len(xy), np.inf), np.flatnonzero(np.isfinite(xy).all(axis=1))
+    if len(shapes) and len(rows):
+        (asked, _), far = shapely.STRtree(shapes).query_nearest(
+            shapely.points(xy[rows]), all_matches=False, return_distance=True
+        )
+        distance[rows[asked]] = far
+    return distance
+
+
 class Snapper:
     def __init__(self, network: Network, file: str) -> None:
         self.network, self.lines = network, Lines.of(network)
@@ -29,7 +41,7 @@ class Snapper:
             mend = "Add [COORDINATES] to the model, or give a table of IDs instead."
             raise InputError("The model has no coordinates to place these points by.", mend, file=file)
         self.scale = metres_per_unit(network, self.lines)
-        self._shapes = shapely.linestrings(np.nan_to_num(self.lines.xy), indices=self.lines.line_of_point)
+        self.shapes = shapely.linestrings(np.nan_to_num(self.lines.xy), indices=self.lines.line_of_point)
 
     def nearest(self, xy: np.ndarray, among: np.ndarray | bool = True) -> Nearest:
         links = np.flatnonzero(self.lines.known & among)
@@ -37,12 +49,11 @@ class Snapper:
         rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
         if len(links) and len(rows):
             points = shapely.points(xy[rows])
-            tree = shapely.STRtree(self._shapes[links])
-            (asked, hit), distance = tree.query_nearest(points, all_matches=False, return_distance=True)
-            link, rows = links[hit], rows[asked]
-            along = shapely.line_locate_point(self._shapes[link], points[asked])
-            found.link[rows], found.distance[rows] = link, distance
-            found.position[rows] = np.clip(along / np.maximum(self.lines.length[link], 1e-300), 0, 1)
+            tree = shapely.STRtree(self.shapes[links])
+            asked, hit = tree.query_nearest(points, all_matches=False)
+            rows = rows[asked]
+            found.link[rows] = links[hit]
+            found.position[rows], found.distance[rows] = self.projected(xy[rows], links[hit])
         return found
 
     def valves(self, xy: np.ndarray, tolerance: float) -> tuple[Nearest, np.ndarray]:
@@ -54,7 +65,7 @@ class Snapper:
         network, found = self.network, self.nearest(xy)
         link, position = found.link, found.position
         closer = np.where(position < 0.5, network.start[link], network.end[link])
-        at_node = np.minimum(position, 1 - position) * self.lines.length[link] * self.scale <= _ON_NODE_M
+        at_node = np.minimum(position, 1 - position) * self.lines.length[link] * self.scale <= ON_NODE_M
         position[at_node] = np.round(position[at_node])
         is_node = at_node & (network.links_at.sizes[closer] > 1) & ~network.is_store[closer]
         position[~is_node & (network.link_kind[link] == LinkKind.TCV)] = np.nan
@@ -66,9 +77,30 @@ class Snapper:
         link[is_node], position[is_node] = -1, np.nan
         return found, np.where(is_node, closer, -1)
 
-    def serving_nodes(self, xy: np.ndarray, valves: Valves | None) -> tuple[np.ndarray, np.ndarray]:
-        """For each point the end of the nearest pipe that is nearer, or not behind a valve; and how far."""
+    def nearest_named(self, xy: np.ndarray, names: list[str], farthest: float) -> Nearest:
+        """On the pipe named for each point, where there is such a one within that distance; else on the nearest."""
         network, found = self.network, self.nearest(xy, self.network.is_pipe)
+        number = {name: pipe for pipe, name in enumerate(network.pipe_ids)}
+        rows = np.array([row for row, name in enumerate(names) if name in number and found.link[row] >= 0], np.int64)
+        pipes = np.where(network.is_pipe & self.lines.known, network.link_pipe, -1)
+        links = Ragged.groups(pipes, len(number)).take(np.array([number[names[row]] for row in rows], np.int64))
+        row, link = rows[links.rows], links.items
+        position, distance = self.projected(xy[row], link)
+        best = np.argsort(-distance, kind="stable")  # the last to be written for a row is its nearest
+        best = best[distance[best] <= farthest]
+        found.link[row[best]], found.position[row[best]] = link[best], position[best]
+        found.distance[row[best]] = distance[best]
+        return found
+
+    def projected(self, xy: np.ndarray, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each point: the nearest place on its link, as a share of the length, and how far that is."""
+        points, shapes = shapely.points(xy), self.shapes[link]
+        along = shapely.line_locate_point(shapes, points) / np.maximum(self.lines.length[link], 1e-300)
+        return np.clip(along, 0, 1), shapely.distance(shapes, points)
+
+    def serving_nodes(self, found: Nearest, valves: Valves | None) -> tuple[np.ndarray, np.ndarray]:
+        """For each point the end of the nearest pipe that is nearer, or not behind a valve; and how far."""
+        network = self.network
         first, last = np.full(network.link_count, np.inf), np.full(network.link_count, -np.inf)
         if valves is not None:
             along = ~np.isnan(valves.position)

@@ -20,7 +20,7 @@ Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 def given_table(source: Source, what: str, headings: Headings, needs: Sequence[str], reading: Reading) -> Table:
     if not isinstance(source, pd.DataFrame):
         return read_table(Path(source), what, headings, needs, reading)
-    table = frame_table(source, f"data frame of {what}", headings, reading)
+    table = frame_table(source, f"data frame of {what}", what, headings, reading)
     if not len(table) or not any(name in table for name in needs):
         raise InputError(f"It has no rows, or no column {' or '.join(needs)}.", "Add them.", file=table.file)
     return table
@@ -28,4 +28,6 @@ def given_table(source: Source, what: str, headings: Headings, needs: Sequence[s
 
 def noted(system: System, role: str, source: Source, reading: Reading) -> System:
     name = "(data frame)" if isinstance(source, pd.DataFrame) else fspath(source)
-    return replace(system, inputs={**system.inputs, role: name}, findings=(*system.findings, *reading.findings))
+    pending = tuple(finding for finding in system.pending if finding.subject not in map(repr, reading.used))
+    findings = (*system.findings, *reading.findings)
+    return replace(system, inputs={**system.inputs, role: name}, findings=findings, pending=pending)

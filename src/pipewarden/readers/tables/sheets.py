@@ -11,9 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipewarden.errors import InputError, some
+from pipewarden.readers.archives import shown
+from pipewarden.readers.tables.heading import headed
 from pipewarden.readers.tables.pasted import aligned
 from pipewarden.readers.tables.table import Headings, Rows, Table, key, recognise, require_width
 from pipewarden.readers.text import Reading, decode, read_bytes, require_at_most
+from pipewarden.wording import option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,33 +39,37 @@ def cell_text(value: object) -> str:
     return str(value).strip()
 
 
-def frame_table(frame: "pd.DataFrame", name: str, headings: Headings, reading: Reading) -> Table:
+def frame_table(frame: "pd.DataFrame", name: str, what: str, headings: Headings, reading: Reading) -> Table:
     """A library user's data frame, read as a sheet would be."""
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     rows = [(line, [cell_text(value) for value in row]) for line, row in enumerate(cells, 1)]
-    table = Table.of(name, [str(heading) for heading in frame], rows, headings, reading)
+    table = headed(name, what, [str(heading) for heading in frame], rows, headings, reading)
     table.decimal = "."
     return table
 
 
 def read_table(path: Path, what: str, headings: Headings, needs: Sequence[str], reading: Reading) -> Table:
     """Reads the table whose header row holds at least one of the columns in `needs`."""
-    data, file = read_bytes(path), str(path)
+    data, file = read_bytes(path), shown(path, reading)
+    known = dict(headings)  # with the user's own headings, by which the header row can be found too
+    for ours, theirs in reading.choices.columns:
+        known |= {ours: f"{key(theirs)} {known[ours]}"} if ours in known else {}
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or protected Excel file.", "Save it as .xlsx or CSV.", file=file)
     if data.startswith(b"PK\x03\x04"):
-        separator, rows = None, _pick_sheet(_sheets(data, file, reading), file, what, headings, needs)
+        separator, rows = None, _pick_sheet(_sheets(data, file, reading), file, what, known, needs)
     else:
         text = decode(data, file, reading)
         require_at_most(text.count("\n") - 1, "rows", file)
-        separator = max(",;\t| ", key=lambda s: _best_header(_split(text, s, file), headings, needs)[0])
+        separator = max(",;\t| ", key=lambda s: _best_header(_split(text, s, file), known, needs)[0])
         rows = list(_split(text, separator, file, strict=True))
-    score, position = _best_header(rows, headings, needs)
+    score, position = _best_header(rows, known, needs)
     if not score:
         first = next((cells for _, cells in rows if any(cells)), [])
         raise InputError(
             f"No header row names a column {' or '.join(needs)}. The first row is: {some(first, 8)[:200]}.",
-            f"Head the {what} table with: {', '.join(islice(headings, 4))}.",
+            f"Head the {what} table with: {', '.join(islice(headings, 4))}; "
+            f"or name your heading, as in {option('columns', {needs[0]: 'YOURS'})}.",
             file=file,
         )
     header = rows[position][1]
@@ -72,13 +79,14 @@ def read_table(path: Path, what: str, headings: Headings, needs: Sequence[str], 
     if separator == ",":
         _require_whole_numbers(header, body, file)
     if what == "valves":
-        header, body = aligned(header, body, headings, file, reading)
+        header, body = aligned(header, body, known, file, reading)
     body = [row for row in body if row[1] != header]
     require_width(header, body, file)
     if not body:
         raise InputError("The table has a header but no rows.", f"List the {what} under it.", file=file)
-    table = Table.of(file, header, body, headings, reading)
-    table.decimal, table.semicolons = None if separator else ".", separator == ";"
+    table = headed(file, what, header, body, headings, reading)
+    table.decimal = None if separator else "."
+    table.separator = separator
     return table
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pipewarden.errors import Finding, InputError, some
+from pipewarden.errors import Finding, InputError
 from pipewarden.ragged import Index
 from pipewarden.readers.text import Reading
 
@@ -17,7 +17,7 @@ Headings = Mapping[str, str]  # our name for a column, and its other names betwe
 Rows = list[tuple[int, list[str]]]  # line numbers and cells
 
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "<null>", "unknown"}
-_YES = {"yes", "y", "true", "t", "1", "1.0", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "是"}
+_YES = {"yes", "y", "true", "t", "1", "1.0", "x", "-1", "ja", "oui", "si", "sí", "wahr", "vrai", "是"}
 _NO = {"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "faux", "否"}
 _LARGEST = 1e15
 _GROUP_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}$")
@@ -32,16 +32,28 @@ def key(heading: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).casefold()))
 
 
-def recognise(header: Sequence[str], headings: Headings) -> dict[str, int]:
-    """The position of each of our columns in the user's header."""
+def recognise(header: Sequence[str], headings: Headings, chosen: Sequence[tuple[str, str]] = ()) -> dict[str, int]:
+    """The position of each of our columns in the user's header. `chosen` pairs our names with their headings."""
     keys = [key(cell) for cell in header]
-    found: dict[str, int] = {}
+    found = {ours: keys.index(key(theirs)) for ours, theirs in chosen if ours in headings and key(theirs) in keys}
+    settled = set(map(_quantity, found))
     for name, others in headings.items():
-        for other in map(key, [name, *others.split()]):
+        for other in () if _quantity(name) in settled else map(key, [name, *others.split()]):
             if other in keys and keys.index(other) not in found.values():
                 found[name] = keys.index(other)
                 break
     return found
+
+
+def _quantity(name: str) -> str:
+    """A column that the user names also displaces those that give the same thing in another unit."""
+    match = re.fullmatch(r"(diameter|pga|pgv|cost_per)(_(?!factor).*)?", name)
+    return match[1] if match else name
+
+
+def yes_or_no(cell: str) -> bool | None:
+    word = cell.casefold()
+    return word in _YES if word in _YES | _NO else None
 
 
 def is_missing(cell: str) -> bool:
@@ -60,31 +72,27 @@ class Table:
     file: str
     columns: dict[str, list[str]]
     labels: dict[str, str]  # the user's own heading of each column
+    header: Sequence[str]  # empty where a column is set aside
     rows: Sequence[tuple[int, Sequence[str]]]  # as they were, unused columns included
     reading: Reading
+    what: str  # such as valves
+    places: np.ndarray  # of the rows among all that the file has
     decimal: str | None = None  # the decimal mark, where the format fixes it
-    semicolons: bool = False
+    separator: str | None = None
     features: bool = False  # `lines` count the features of a GIS layer
     faults: list[Finding] = field(default_factory=list)
 
-    @classmethod
-    def of(
-        cls,
-        file: str,
-        header: Sequence[str],
-        rows: Sequence[tuple[int, Sequence[str]]],
-        headings: Headings,
-        reading: Reading,
-    ) -> "Table":
-        found = recognise(header, headings)
-        keys = [key(cell) for cell in header]
-        for position in found.values():
-            if keys.count(keys[position]) > 1:
-                raise InputError(f"Two columns are headed {header[position]}.", "Rename one.", file=file)
-        if unused := [cell for n, cell in enumerate(header) if cell and n not in found.values()]:
-            reading.note(f"Columns not used: {some(unused, 12)}.", file=file)
-        columns = {name: [row[n] if n < len(row) else "" for _, row in rows] for name, n in found.items()}
-        return cls(file, columns, {name: header[n] for name, n in found.items()}, rows, reading)
+    def cells(self, heading: str) -> list[str]:
+        """A column by the user's own heading."""
+        place = self.header.index(heading)
+        return [row[place] if place < len(row) else "" for _, row in self.rows]
+
+    def take(self, keep: np.ndarray) -> "Table":
+        rows = np.flatnonzero(keep).tolist()
+        if len(rows) == len(self):
+            return self
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        return replace(self, columns=columns, rows=[self.rows[row] for row in rows], places=self.places[rows])
 
     @cached_property
     def lines(self) -> list[int]:
@@ -101,8 +109,9 @@ class Table:
             return replace(finding, file=f"{self.file}, feature {self.lines[row]}")
         return replace(finding, file=self.file, line=self.lines[row])
 
-    def warn(self, kind: str, row: Index, message: str, mend: str = "") -> None:
-        self.reading.findings.append(self._at(row, Finding(message, mend, kind=kind)))
+    def warn(self, kind: str, row: Index, message: str, mend: str = "", subject: str = "") -> None:
+        subject = subject or f"{'feature' if self.features else 'line'} {self.lines[row]}"
+        self.reading.findings.append(self._at(row, Finding(message, mend, kind=kind, subject=subject)))
 
     def fault(self, row: Index, message: str, mend: str) -> None:
         """Records an error and goes on, so that the user sees them all at once."""
@@ -120,21 +129,21 @@ class Table:
     def text(self, name: str) -> list[str]:
         return self.columns.get(name, [""] * len(self))
 
-    def flags(
-        self, name: str, default: bool, yes: Sequence[str] = (), no: Sequence[str] = (), plain: bool = True
-    ) -> np.ndarray:
-        """A yes-or-no column. Without `plain`, only the given words count."""
-        meaning = {word: word in _YES for word in _YES | _NO if plain}
-        meaning |= dict.fromkeys(yes, True) | dict.fromkeys(no, False)
-        flags = np.full(len(self), default)
+    def flags(self, name: str, yes: str) -> np.ndarray:
+        """A yes-or-no column, in which the word `yes` counts too."""
+        flags = np.zeros(len(self), bool)
         for row, cell in enumerate(self.columns.get(name, ())):
-            word = " ".join(cell.casefold().replace("_", " ").split())
-            if word in meaning:
-                flags[row] = meaning[word]
+            if (answer := cell.casefold() == yes or yes_or_no(cell)) is not None:
+                flags[row] = answer
             elif not is_missing(cell):
-                words = "yes or no" if plain else f"{no[0]} or {yes[0]}"
-                self.fault(row, f"{self.labels[name]} is {cell!r}.", f"Write {words}.")
+                self.fault(row, f"{self.labels[name]} is {cell!r}.", "Write yes or no.")
         return flags
+
+    def money(self, name: str) -> np.ndarray:
+        """No price has three decimals, so in a comma-separated file "115,900" is thousands."""
+        if self.separator == "," and self._decimal_mark is None:
+            return replace(self, decimal=".").numbers(name, 0)
+        return self.numbers(name, 0)
 
     def numbers(self, name: str, low: float = -math.inf, high: float = math.inf, *, whole: bool = False) -> np.ndarray:
         """NaN where a cell is empty. In a `whole` column, 1,200 and 1.200 can only be thousands."""
@@ -168,7 +177,7 @@ class Table:
             return present
         if whole and not self.decimal:
             return absent
-        return self._decimal_mark or ("." if present == "." and not self.semicolons else None)
+        return self._decimal_mark or ("." if present == "." and self.separator != ";" else None)
 
     @cached_property
     def _decimal_mark(self) -> str | None:

@@ -12,12 +12,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from pipewarden.errors import InputError
+from pipewarden.readers.archives import safe_name
 from pipewarden.server import tables
 from pipewarden.server.accounts import Accounts
 from pipewarden.server.database import Sessions
 from pipewarden.server.jobs import JobRunner
 from pipewarden.server.settings import Settings
-from pipewarden.server.uploads import Upload, safe_name, unpacked
+from pipewarden.server.uploads import Upload, unpacked
 from pipewarden.server.workspace import Workspaces
 from pipewarden.study.study import Study
 

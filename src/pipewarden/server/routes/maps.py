@@ -58,7 +58,8 @@ def get_element(
             if valves.link[row] >= 0
             else {"node": network.node_ids[valves.node[row]]}
         )
-        facts = place | {"closed": valves.closed[row], "operable": valves.operable[row]}
+        facts = place | {"closed": valves.closed[row], "operable": valves.operable[row], "service": valves.service[row]}
+    facts["your_columns"] = {heading: cell for heading, (cell,) in study.system._details(kind).of([id]).items() if cell}
     return plain({"kind": kind, "id": id, "segments": layout.ids[np.unique(segments[segments >= 0])]} | facts)
 
 

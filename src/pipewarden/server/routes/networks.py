@@ -9,13 +9,14 @@ from pipewarden.analyses.check.method import check
 from pipewarden.errors import InputError
 from pipewarden.hydraulics.problem import Snapshot
 from pipewarden.network.system import System
+from pipewarden.readers.archives import safe_name
 from pipewarden.reports.write import plain
 from pipewarden.server import tables
 from pipewarden.server.projects import export_project, import_project
 from pipewarden.server.routes.common import Call, Here, Id, Json, download, parsed
 from pipewarden.server.schemas import Moment, Name, NetworkUpdate, Reading
 from pipewarden.server.stored import read_system
-from pipewarden.server.uploads import Upload, safe_name
+from pipewarden.server.uploads import Upload
 
 router = APIRouter(prefix="/api", tags=["networks"])
 Files = Annotated[list[UploadFile], File(default_factory=list, description="One file, a shapefile's parts, or a zip.")]
@@ -69,7 +70,7 @@ def upload_network(
         str,
         Form(
             description="JSON with any of valves (tcv, generate:N, generate:N-1), crs, encoding, snap_tolerance, "
-            "join_tolerance, columns, materials."
+            "join_tolerance, columns, materials, where, ignore_columns, valve_kinds, statuses."
         ),
     ] = "",
     conditions: Annotated[str, Form(description="JSON with any of at, required_pressure_m, minimum_pressure_m.")] = "",

@@ -1,17 +1,39 @@
 from typing import Annotated
 
+import numpy as np
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
 from pipewarden.analyses.shutoff.method import Shutoff, plan_in, shut_for
+from pipewarden.errors import InputError, some
 from pipewarden.reports.tables import csv_text
 from pipewarden.reports.write import plain, remarks_of
 from pipewarden.server import tables
 from pipewarden.server.crew_sheet import crew_sheet
 from pipewarden.server.routes.common import Call, Here, Id, Json, as_json, download
 from pipewarden.server.schemas import IncidentUpdate, NewIncident, Outage, PlanRequest
+from pipewarden.study.study import Study
 
 router = APIRouter(prefix="/api/networks/{network_id}", tags=["shut-offs and incidents"])
+
+
+def _present(study: Study, valves: list[str]) -> list[str]:
+    """Without those that an earlier release took for isolation valves, and this one leaves out."""
+    gone = study.system.left_out.get("valve", {})
+    return [valve for valve in valves if valve not in gone or valve in study.valves.ids]
+
+
+def _still_fits(study: Study, incident: tables.Incident) -> bool:
+    """Whether its pipes are there, and the segments that it names by number still have the valves that it closed."""
+    try:
+        shut = shut_for(study, incident.pipes, incident.segments, _present(study, incident.failed_valves))
+    except InputError:
+        return False
+    if not incident.segments:
+        return True
+    around = study.valves.ids[study.layout.boundary_valves.take(np.array(shut)).items]
+    closed = {study.system._present_name("valve", valve) for valve in _present(study, incident.summary["close_valves"])}
+    return closed <= set(around)
 
 
 def _plan(call: Call, network_id: int, request: PlanRequest) -> Shutoff:
@@ -23,11 +45,23 @@ def _plan(call: Call, network_id: int, request: PlanRequest) -> Shutoff:
     alone = request.without_incidents or request.scenario is not None
     incidents = [] if alone else call.rows(tables.Incident, network_id)
     others = [row for row in incidents if row.open and row.id != request.incident]
-    known_to_fail = [valve for row in others for valve in row.failed_valves]
-    earlier = [row for row in others if request.incident is None or row.id < request.incident]
+    known_to_fail = [valve for row in others for valve in _present(study, row.failed_valves)]
+    lost = [row for row in incidents if (row.open or row.id == request.incident) and not _still_fits(study, row)]
+    if lost:
+        message = (
+            f"The network is now read differently, and no longer fits the incident {some(row.title for row in lost)}."
+        )
+        study.warn("incident_does_not_fit", message, "No plan counts on it. Plan and save it again.", severity="urgent")
+    earlier = [row for row in others if row not in lost and (request.incident is None or row.id < request.incident)]
     ongoing = [segment for row in earlier for segment in shut_for(study, row.pipes, row.segments, known_to_fail)]
     result = plan_in(
-        study, request.pipes, request.segments, request.failed_valves, request.duration, ongoing, known_to_fail
+        study,
+        request.pipes,
+        request.segments,
+        _present(study, request.failed_valves),
+        request.duration,
+        ongoing,
+        known_to_fail,
     )
     result.summary["open_incidents"] = [{"id": row.id, "title": row.title} for row in earlier]
     return result

@@ -130,7 +130,7 @@ function drawPage(root, signal, data, heading, isOfWhatIf = false) {
           data.figures.map(({ label, value, note: remark }) => figure(label, value, remark)),
         ),
       data.warnings.length > 0 &&
-        notice("warning", fold("Warnings", data.warnings.length, bullets(data.warnings), data.warnings.length <= 2)),
+        notice("warning", fold("Warnings", data.warnings.length, bullets(data.warnings), data.warnings.length <= 2 || data.grave_warnings > 0)),
       explorer?.element,
       charts.length > 0 && html("section", { id: "charts", "aria-label": "Charts" }, chartCards),
       tableCards,

@@ -1,0 +1,210 @@
+"""Three things that registers mix in their columns: a position, whether a valve works, and whether an asset exists."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from pipewarden.errors import count, some
+from pipewarden.readers.features.words import any_of, chosen_as, headed_as, option_keys, plain, tally, told
+from pipewarden.readers.tables.heading import NOUNS
+from pipewarden.readers.tables.table import Table, is_missing, key, yes_or_no
+from pipewarden.wording import option
+
+CLOSED, INOPERABLE, GONE = "closed", "inoperable", "abandoned"
+Meaning = dict[str, bool]  # for each of those three that a cell speaks of: whether it holds
+
+# What --status takes.
+MEANINGS: dict[str, Meaning] = {
+    "open": {CLOSED: False},
+    "closed": {CLOSED: True},
+    "operable": {INOPERABLE: False},
+    "inoperable": {INOPERABLE: True},
+    "active": {GONE: False},
+    "abandoned": {GONE: True},
+}
+# Tried in this order, and each match is taken out of the cell: "not in use" before "in use".
+_PHRASES = [
+    ("active", "to_be_retired to_be_abandoned to_be_removed (proposed|planned)_(for_)?(abandon*|removal|retirement)"),
+    ("abandoned", "not_in_(use|service) out_of_(use|service) not_active shut_down under_construction hors_service"),
+    ("abandoned", "abandon* aband? abn abnd disused unused removed retired decommissioned destroyed demolished"),
+    ("abandoned", "inactive obsolete proposed planned planified future project(ed)? deleted"),
+    ("abandoned", "desaffecte* detruit* projet(e)? ausser_betrieb stillgelegt geplant fuera_de_servicio"),
+    ("abandoned", "obsoleto planificado 廢棄 废弃 停用 拆除 規劃 规划"),
+    ("inoperable", "(not|non)_(operable|operational|working|functional) inoperable inoperative inop unoperable"),
+    ("inoperable", "broken stuck seized frozen jammed defective faulty failed defekt bloquee? averiada 故障 損壞 损坏"),
+    ("closed", "closed? shut cerrad[ao] fermee? geschlossen 常閉 常闭 關閉 关闭 關 关"),
+    ("open", "open(ed)? throttled abiert[ao] ouverte? offen 常開 常开 開啟 开启 開 开"),
+    ("operable", "operable working functional good ok"),
+    ("active", "active act in_(use|service|operation) on_service existing live operative operational operating"),
+    ("active", "as_built installed commissioned current en_service in_betrieb en_servicio operativo 使用中 在用 現役"),
+]
+_PATTERNS = [(MEANINGS[meaning], re.compile(any_of(phrases))) for meaning, phrases in _PHRASES]
+_FILLERS = re.compile(any_of(r"normally normal fully full partially partly valve in place and left position \d{4}"))
+_LETTERS = {"c": "closed", "nc": "closed", "n c": "closed", "zu": "closed", "o": "open", "n o": "open", "auf": "open"}
+_QWAT = {"1301": "active", "1307": "active"} | {str(code): "abandoned" for code in range(1302, 1307)}
+_GISWATER = {"0": "abandoned", "1": "active", "2": "abandoned"}
+_ESRI = dict.fromkeys(["1", "2", "4", "32", "64"], "abandoned") | {"8": "active", "16": "active"}
+
+_LIFE_CYCLE = "life_cycle life_cycle_status life_cycle_state life_status asset_status service_status fk_status"
+# Our name for a column, what yes means in it (if it is not one of words), and its usual headings.
+_COLUMNS: list[tuple[str, Meaning, str]] = [
+    ("status", {}, f"status state stat valve_status valve_state pipe_status main_status {_LIFE_CYCLE}"),
+    ("status", {}, "op_status operating_status operational_status operability construction_status asset_state"),
+    ("status", {}, "normal_status normal_state normal_position norm_pos position valve_position open_closed"),
+    ("status", {}, "statut etat estado zustand betriebsstatus stellung 狀態 状态 使用狀態 使用状态 开关状态 開關狀態"),
+    ("closed", {CLOSED: True}, "closed is_closed shut"),
+    ("normally_closed", {CLOSED: True}, "normally_closed norm_closed"),
+    ("open", {CLOSED: False}, "open opened is_open"),
+    ("normally_open", {CLOSED: False}, "normally_open norm_open"),
+    ("operable", {INOPERABLE: False}, "operable is_operable"),
+    ("inoperable", {INOPERABLE: True}, "inoperable broken is_broken stuck seized"),
+    ("active", {GONE: False}, "active is_active active_flag in_service in_use is_operative status_active"),
+    ("abandoned", {GONE: True}, "abandoned is_abandoned retired removed proposed"),
+]
+# How things stand today counts only where the normal position is not given.
+_TODAY: list[tuple[Meaning, str]] = [
+    ({}, "present_status present_position current_status current_position curr_status curr_pos"),
+    ({CLOSED: False}, "curr_open currently_open"),
+]
+OURS = {ours for ours, _, _ in _COLUMNS}
+_CHOSEN, _NORMAL, _CURRENT = range(3)
+
+
+@dataclass(frozen=True)
+class States:
+    """By row."""
+
+    closed: np.ndarray
+    inoperable: np.ndarray
+    gone: list[str]  # the cell that says so, such as "status is 'Abandoned'"
+    doubt: list[str]
+    headings: list[str]  # of the columns read
+
+    def take(self, keep: np.ndarray) -> "States":
+        gone, doubt = (list(compress(cells, keep)) for cells in (self.gone, self.doubt))
+        return States(self.closed[keep], self.inoperable[keep], gone, doubt, self.headings)
+
+
+def meaning_of(cell: str) -> Meaning | None:
+    """None unless every word is understood: 'not closed' and 'closed for works' are not."""
+    rest = plain(cell)
+    found = dict(MEANINGS[_LETTERS[rest]]) if rest in _LETTERS else {}
+    if found:
+        return found
+    for meaning, pattern in _PATTERNS:
+        rest, matches = pattern.subn(" ", rest)
+        if matches and any(found.setdefault(aspect, holds) != holds for aspect, holds in meaning.items()):
+            return None
+    return found if found and not _FILLERS.sub("", rest).strip() else None
+
+
+def _columns(table: Table) -> dict[str, tuple[int, Meaning]]:
+    """By heading: which columns go before it, and what yes means."""
+    found = {heading: (_CURRENT, yes) for yes, names in _TODAY for heading in headed_as(table, names)}
+    found |= {heading: (_NORMAL, yes) for _, yes, names in _COLUMNS for heading in headed_as(table, names)}
+    for heading in headed_as(table, "state position"):  # also part of an address, and where a valve lies
+        if not _codes(table, heading) and not any(
+            meaning_of(cell) or cell.isdecimal() for cell in set(table.cells(heading))
+        ):
+            del found[heading]
+    return found | {heading: (_CHOSEN, yes) for ours, yes, _ in _COLUMNS for heading in chosen_as(table, ours)}
+
+
+def _codes(table: Table, heading: str) -> dict[str, str]:
+    """The numbers of a schema, where the table is recognisably of it."""
+    if key(heading) == "fkstatus":
+        return _QWAT
+    if key(heading) == "state" and headed_as(table, "state_type arc_id node_id connec_id"):
+        return _GISWATER
+    commonest = Counter(table.cells(heading)).most_common(1)
+    return _ESRI if heading in headed_as(table, _LIFE_CYCLE) and commonest and commonest[0][0] == "8" else {}
+
+
+def _read(table: Table, heading: str, yes: Meaning) -> dict[str, Meaning | None]:
+    """The meaning of each value in a column."""
+    codes, meanings = _codes(table, heading), dict[str, Meaning | None]()
+    for cell in dict.fromkeys(table.cells(heading)):
+        if said := told(table, "statuses", heading, cell) or codes.get(cell):
+            meanings[cell] = MEANINGS[said]
+        elif is_missing(cell):
+            meanings[cell] = {}
+        elif yes and (answer := yes_or_no(cell)) is not None:
+            meanings[cell] = {aspect: holds == answer for aspect, holds in yes.items()}
+        else:
+            meanings[cell] = meaning_of(cell)
+    return meanings
+
+
+def read_states(table: Table) -> States:
+    size, columns = len(table), _columns(table)
+    said: dict[str, list[tuple[int, str, np.ndarray]]] = {CLOSED: [], INOPERABLE: [], GONE: []}
+    unknown = {}
+    for heading, (rank, yes) in sorted(columns.items(), key=lambda column: column[1][0]):
+        cells, meanings = table.cells(heading), _read(table, heading, yes)
+        unknown[heading] = [cell if meanings[cell] is None else "" for cell in cells]
+        for aspect, answers in said.items():
+            codes = {cell: int((meaning or {}).get(aspect, -1)) for cell, meaning in meanings.items()}
+            answers.append((rank, heading, np.array([codes[cell] for cell in cells], int)))
+    closed, inoperable, is_gone = (_verdict(answers, size) for answers in said.values())
+    gone, doubt = [""] * size, [""] * size
+    for _, heading, answer in said[GONE]:
+        cells = table.cells(heading)
+        for row in np.flatnonzero(is_gone & (answer == 1)).tolist():
+            gone[row] = gone[row] or f"{heading} is {cells[row]!r}"
+    for heading, cells in unknown.items():
+        _warn_of_unknown(table, heading, [cell for cell, out in zip(cells, gone, strict=True) if cell and not out])
+        doubt = [f"{heading} is {cell!r}" if cell else other for cell, other in zip(cells, doubt, strict=True)]
+    if table.what == "valves":
+        _warn_of_two_positions(table, said[CLOSED], closed, is_gone, doubt)
+    return States(closed, inoperable, gone, doubt, list(columns))
+
+
+def _verdict(answers: list[tuple[int, str, np.ndarray]], size: int) -> np.ndarray:
+    """By the first rank of columns that speaks of it; within a rank, one that says so is enough."""
+    verdict = np.full(size, -1)
+    for rank in (_CHOSEN, _NORMAL, _CURRENT):
+        same = [answer for own, _, answer in answers if own == rank]
+        verdict = np.where(verdict < 0, np.max([np.full(size, -1), *same], axis=0), verdict)
+    return verdict == 1
+
+
+def _warn_of_unknown(table: Table, heading: str, cells: list[str]) -> None:
+    if not cells:
+        return
+    noun, examples = NOUNS[table.what], dict.fromkeys(option_keys(heading, cells), GONE)
+    assumed, choices = (
+        ("in use, open and operable", "open, closed, inoperable, active") if noun == "valve" else ("in use", "active")
+    )
+    table.reading.warn(
+        f"unknown_{noun}_status",
+        f"{heading} has values that are not known: {tally(cells)}. They are taken to mean {assumed}.",
+        f"Say what each means ({choices} or abandoned), as in {option('statuses', examples)}; "
+        f"or set the column aside with {option('ignore_columns', f'{table.what}:{heading}')}.",
+        file=table.file,
+    )
+
+
+def _warn_of_two_positions(
+    table: Table, answers: list[tuple[int, str, np.ndarray]], closed: np.ndarray, gone: np.ndarray, doubt: list[str]
+) -> None:
+    """Such as a normally closed valve that is open today. A column that the user has chosen settles it."""
+    if any(rank == _CHOSEN and (answer >= 0).any() for rank, _, answer in answers):
+        return
+    for _, heading, answer in answers:
+        if len(rows := np.flatnonzero((answer >= 0) & (answer != closed) & ~gone).tolist()):
+            names, cells = table.text("valve"), table.cells(heading)
+            for row in rows:
+                doubt[row] = f"{heading} says that it is {'open' if closed[row] else 'closed'}"
+            ours = next(name for name, yes, _ in _COLUMNS if yes == _columns(table)[heading][1])
+            table.reading.warn(
+                "two_positions",
+                f"{heading} ({tally(cells[row] for row in rows)}) disagrees with the normal position of "
+                f"{count(len(rows), 'valve')} ({some(names[row] or table.lines[row] for row in rows)}), and is "
+                f"overruled.",
+                f"To go by it, add {option('columns', {ours: heading})}; "
+                f"otherwise {option('ignore_columns', f'valves:{heading}')}.",
+                file=table.file,
+            )

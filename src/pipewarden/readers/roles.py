@@ -1,0 +1,42 @@
+"""What a layer holds, as far as its name tells."""
+
+import re
+
+from pipewarden.readers.features.words import any_of, plain
+from pipewarden.readers.tables.table import key
+
+_NAMES = {
+    "pipes": "pipes pipe mains main pipelines pipeline gasmains watermains waterlines waterline arc conduites "
+    "leitungen tuberias 管線 管线 管道 管段",
+    "valves": "valves valve vannes vanne schieber valvulas 閥門 阀门 閥 阀 開關閥 制水閥",
+    "customers": "customers customer meters meter subscribers subscriber consumers connec connections "
+    "serviceconnection abonnes 用戶 用户",
+    "sources": "sources source tanks tank reservoirs reservoir springs spring wells well boreholes plant plants "
+    "waterworks watertowers extgrid 氣源 气源 水源 水池 配水池 水塔 stations 整壓站 调压站",
+    "hazard": "hazard hazards blocks",
+    "damage": "damage breaks",
+}
+EXACT, USUAL, LIKELY = range(3)
+# Words that make a layer something else than its last word says.
+_OTHER = re.compile(
+    any_of(
+        "air control check blow* curb* hydrant* relief abandon* old proposed planned retired removed sewer* storm* "
+        "waste* drain* septic casing* pump* booster flow zone bulk master sampl* test monitor* lateral* fire new"
+    )
+)
+_EDITION = re.compile(r"( (v?\d+|final|export|copy|points?|lines?|layer))+$")
+
+
+def role_of(name: str) -> tuple[str, int] | None:
+    """With how sure that is: 'pipes', 'mains' and 'Town_WaterMains_2024' are in falling order."""
+    for role, names in _NAMES.items():
+        if key(name) in names.split():
+            return role, EXACT if key(name) == role else USUAL
+    words = plain(name)
+    for ending in () if _OTHER.search(words) else (words, _EDITION.sub("", words)):
+        for role, names in _NAMES.items():
+            last = [word for word in names.split() if word != "stations" and (len(word) > 4 or not word.isascii())]
+            if key(ending).endswith(tuple(last)) or (ending.rpartition(" ")[2] in set(names.split()) - {"stations"}):
+                is_service_line = role in ("pipes", "valves") and "service" in words
+                return None if is_service_line else (role, LIKELY)
+    return None
