@@ -84,6 +84,12 @@ CRITICAL_CUSTOMERS: list[tuple[str, XY, float, int | None]] = [
 # Where the valves that will not close are.
 SEIZED_VALVES: list[XY] = [(1880, 1310), (2720, 1160), (2170, 620), (3080, 2190)]
 
+STREET_STEMS = (
+    "Alder Ash Barley Beech Birch Bramble Brook Cedar Chapel Cherry Clover Cooper Elm Fern Forge Glebe Hawthorn Hazel "
+    "Heron Holly Kiln Larch Linden Maple Meadow Mill Orchard Poplar Quarry Rowan Tanner Thistle Weir Willow Wren Yew"
+).split()
+STREET_KINDS = ("Road", "Street", "Lane", "Way", "Drive", "Row", "Walk", "Rise")
+
 End = tuple[int, XY]  # a pipe's index and the node at one of its ends
 
 
@@ -99,6 +105,10 @@ class Demand:
 
 def pipe_id(index: int) -> str:
     return f"P{101 + index}"
+
+
+def street_name(pipe: Pipe) -> str:
+    return f"{STREET_STEMS[pipe.street * 7 % len(STREET_STEMS)]} {STREET_KINDS[pipe.street // len(STREET_STEMS)]}"
 
 
 def material(year: int) -> tuple[str, int]:
@@ -157,6 +167,12 @@ class Town:
             pattern = "Residential" if "Home" in name or "Hospital" in name else "Commercial"
             demands.append(Demand(node, 1, mean_lps, pattern, name, pressure_m))
         return demands
+
+    def frontage(self, node: XY, index: int) -> tuple[int, str]:
+        """The first house number at a node, on the street of this pipe."""
+        pipe = self.pipes[index]
+        along = [end for other in self.pipes if other.street == pipe.street for end in other.ends]
+        return 1 + 40 * list(dict.fromkeys(along)).index(node), street_name(pipe)
 
     def valve_chance(self, index: int, node: XY) -> float:
         """Branches are valved more often than the street they leave, and the old centre least of all."""
@@ -269,30 +285,39 @@ def inp_lines(town: Town) -> list[str]:
 
 
 def valve_lines(town: Town) -> list[str]:
-    lines = ["valve,link,node,status,operable"]
+    lines = ["valve,link,node,status,operable,location,turns,closes"]
     for number, end in enumerate(town.valves, start=101):
         status = "closed" if end in town.closed else "open"
         operable = "no" if end in town.seized else "yes"
-        lines.append(f"V{number},{pipe_id(end[0])},{town.names[end[1]]},{status},{operable}")
+        number_outside, street = town.frontage(end[1], end[0])
+        turns = 3 * town.pipes[end[0]].diameter_mm // 25 + 2
+        closes = "anticlockwise" if town.years[end[0]] < 1950 else "clockwise"
+        place = f"{pipe_id(end[0])},{town.names[end[1]]}"
+        lines.append(f"V{number},{place},{status},{operable},outside {number_outside} {street},{turns},{closes}")
     return lines
 
 
 def asset_lines(town: Town) -> list[str]:
     """Costs are in no particular currency, and higher where the old centre has to be dug up."""
-    lines = ["pipe,install_year,material,replacement_cost,repair_cost"]
+    lines = ["pipe,install_year,material,replacement_cost,repair_cost,street"]
     for index, (pipe, year) in enumerate(zip(town.pipes, town.years, strict=True)):
         digging = 1.4 if pipe.district == "centre" else 1.0
         replacement = round(digging * (120 + 1.3 * pipe.diameter_mm) * pipe.line.length, -2)
         repair = round(digging * (1200 + 14 * pipe.diameter_mm), -2)
-        lines.append(f"{pipe_id(index)},{year},{material(year)[0]},{replacement:.0f},{repair:.0f}")
+        lines.append(f"{pipe_id(index)},{year},{material(year)[0]},{replacement:.0f},{repair:.0f},{street_name(pipe)}")
     return lines
 
 
 def customer_lines(town: Town) -> list[str]:
-    return ["node,count,critical,name,required_pressure_m"] + [
-        f"{town.names[d.node]},{d.count},{'yes' if d.name else 'no'},{d.name},{d.required_pressure_m or ''}"
-        for d in town.demands
-    ]
+    """The phone numbers are of a range that is kept for fiction."""
+    lines = ["node,count,critical,name,required_pressure_m,address,phone"]
+    for number, demand in enumerate(town.demands):
+        first, street = town.frontage(demand.node, town.pipes_at[demand.node][0])
+        houses = f"{first} to {first + demand.count - 1}" if demand.count > 1 else first
+        phone = f"01632 960{number:03}" if demand.name else ""
+        who = f"{town.names[demand.node]},{demand.count},{'yes' if demand.name else 'no'},{demand.name}"
+        lines.append(f"{who},{demand.required_pressure_m or ''},{houses} {street},{phone}")
+    return lines
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ import pyproj
 import shapely
 
 GAS_LOOP = Path(__file__).parent / "data" / "gas_loop"
+CASES = Path(__file__).parent / "data" / "layers"
 ORIGIN = (250_000, 2_600_000)  # on the central meridian of EPSG:3826
 DRIVERS = {"gpkg": "GPKG", "shp": "ESRI Shapefile", "gml": "GML", "geojson": "GeoJSON"}
 
@@ -64,3 +65,22 @@ def write_layers(folder, form="geojson", crs="EPSG:3826", encoding=None, **layer
     if form == "gpkg":
         return folder / "network.gpkg", f"{folder / 'network.gpkg'}:hazard"
     return folder, folder / f"hazard.{form}"
+
+
+def street(folder, form="geojson", encoding=None, **layers):
+    """W ─ P1 ─ A ─ P2 ─ B ─ P3, along y = 0 with 100 m to a pipe, and a customer beside each. Layers replace these."""
+    usual = {
+        "pipes": [pipe(f"P{n}", (100 * n - 100, 0), (100 * n, 0)) for n in (1, 2, 3)],
+        "valves": [point("A", 90, 0), point("B", 210, 0)],
+        "sources": [point("W", 0, 0)],
+        "customers": [point(f"C{n}", 100 * n - 60, -5) for n in (1, 2, 3)],
+    }
+    return write_layers(
+        folder, form, encoding=encoding, **{name: rows for name, rows in (usual | layers).items() if rows}
+    )[0]
+
+
+def warning(result, kind):
+    """The text of the one warning of this kind, or ''."""
+    [text] = [str(one) for one in result.warning_details if one.kind == kind] or [""]
+    return text

@@ -1,5 +1,6 @@
 """What `check` says of inputs that would mislead, and the limits on size."""
 
+import re
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -68,6 +69,15 @@ def test_a_model_that_does_not_solve_is_still_checked(tmp_path, command):
     status, out, errors = command("check", path)
     assert status == 3
     assert "75 times its normal speed" in " ".join((out + errors).split())
+    assert re.search(r"at \d+:\d\d.*at node \w", out)
+
+
+def test_a_model_that_cannot_be_run_to_the_time_is_still_checked(village, command):
+    write(village[0].parent, "village.inp", VILLAGE.replace("P5 C D 100 200 120", "P5 C D 100 200 120 1e30"))
+    status, out, _ = command("check", village[0], "--valves", "generate:N", "-o", "out")
+    assert status == 3
+    assert re.search(r"at 0:00: .*at node [DE]\.", out)
+    assert "The valves are made up" in out
 
 
 def test_limits(village, tmp_path, monkeypatch):

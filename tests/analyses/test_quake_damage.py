@@ -223,7 +223,8 @@ def test_the_demo_and_its_files(tmp_path):
         with pytest.raises(SystemExit) as stop:
             run([*map(str, arguments), "--geopackage", "--excel"])
         assert stop.value.code == 0
-    assert json.loads((tmp_path / "summary.json").read_text("utf-8"))["warnings"] == []
+    warnings = json.loads((tmp_path / "summary.json").read_text("utf-8"))["warning_details"]
+    assert [warning["kind"] for warning in warnings] == ["huge_segment"]
     assert list(pd.read_csv(tmp_path / "recovery.csv"))[:4] == ["strategy", "hour", "service", "resilience"]
     assert sorted(pd.read_csv(tmp_path / "work" / "work.csv")["pipe"]) == sorted(
         pd.read_csv(gas / "damage.csv")["pipe"]

@@ -237,7 +237,7 @@ def test_commands_on_layers_alone(tmp_path, command):
 
 
 @pytest.mark.parametrize(
-    "command", ["criticality", "reliability", "sensors --count 1", "shutoff --pipe fh --duration 8h"]
+    "command", ["criticality --duration 8h", "reliability", "sensors --count 1", "shutoff --pipe fh --duration 8h"]
 )
 def test_commands_that_need_hydraulics_say_so(tmp_path, capsys, command):
     with pytest.raises(SystemExit) as stop:

@@ -24,7 +24,7 @@ def safe_name(name: str) -> str:
     """The last part of a name, with nothing in it that means anything to a file system."""
     last = PurePosixPath(re.sub(r"[^\w .()+/-]", "_", name.replace("\\", "/")))
     stem = last.stem.strip(" .")[:60] or "file"
-    return ("_" if _RESERVED.match(stem) else "") + stem + last.suffix.strip().lower()[:12]
+    return ("_" if _RESERVED.match(stem) else "") + stem + last.suffix.strip().lower()[:10]
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipewarden.errors import InputError, count, some
+from pipewarden.network.details import PLACES
 from pipewarden.network.model import Network
 from pipewarden.network.system import Assets
 from pipewarden.readers.features.kinds import pipe_kind_headings, read_laterals
@@ -63,13 +64,11 @@ def open_assets(source: str, reading: Reading) -> Table:
     """The rows of pipes in use. The others are in `reading.left_out`."""
     table = read_table(locate(source, "assets", reading)[0], "assets", HEADINGS, ["pipe"], reading)
     table, states = in_use(table)
-    if not any(spare_headings(table)) and len(table.columns) == 1:
-        mend = f"Head a column with one of: {', '.join(list(HEADINGS)[1:])}."
-        raise InputError("The table says nothing that we recognise about the pipes.", mend, file=table.file)
-    if len(table.columns) == 1 and not states.headings:
+    read = [*states.headings, *pipe_kind_headings(table)]
+    if len(table.columns) == 1 and not read and not any(map(PLACES.search, spare_headings(table))):
         mend = f"Head a column with one of: {', '.join(list(HEADINGS)[1:])}; or name yours with {option('columns')}."
-        reading.warn("nothing_recognised", "The table gives no ages, rates or costs.", mend, file=table.file)
-    doubt_spare(table, [*states.headings, *pipe_kind_headings(table)])
+        raise InputError("The table says nothing that we recognise about the pipes.", mend, file=table.file)
+    doubt_spare(table, read)
     return table
 
 

@@ -13,6 +13,7 @@ from pipewarden.readers.places import LAYER_SUFFIXES, refuse_drawing
 NETWORK_ROLES = ("model", "valves", "assets", "customers", "sources", "coefficients")
 _MAIN = {".inp", ".csv", ".tsv", ".txt", ".xlsx", ".toml", ".xml", ".zip", *LAYER_SUFFIXES}
 _BESIDE = {".shx", ".dbf", ".prj", ".cpg"}
+_MOST_FILES = 200
 _NOTES = (".xml", ".txt")  # beside a layer, these are ArcGIS's metadata or a readme
 
 
@@ -51,6 +52,9 @@ def _members(upload: Upload, limit: int) -> list[Upload]:
         files = members(archive)
         if any(name.suffix.lower() == ".gdbtable" for name in files):
             return [upload]
+        if len(files) > _MOST_FILES:
+            message = f"The archive holds over {_MOST_FILES} files."
+            raise InputError(message, "Pack only what is needed.", file=safe_name(upload.name))
         if not files:
             raise InputError("The archive is empty.", "Pack it again.", file=safe_name(upload.name))
         return [

@@ -65,12 +65,22 @@ def _named(study: Study, pipes: Names, segments: Names) -> tuple[dict[str, list[
     named = indices_of(pipes, network.pipe_ids, "pipe", study.system)
     links = Ragged.of([np.flatnonzero(network.link_pipe == pipe) for pipe in named])
     parts = dict(zip(network.pipe_ids[named], links.through(layout.link_segments).distinct().tolist(), strict=True))
-    start = [segment for own in parts.values() for segment in own] + indices_of(
-        segments, layout.ids, "segment", study.system
-    )
+    start = [segment for pipe, own in parts.items() for segment in _behind_service_valve(study, pipe, own) or own]
+    start += indices_of(segments, layout.ids, "segment", study.system)
     if not start:
         raise InputError("Nothing is named to be shut off.", f"Give a pipe with {option('pipes')}.")
     return parts, start
+
+
+def _behind_service_valve(study: Study, pipe: str, segments: list[int]) -> list[int]:
+    """A lateral that lies mostly behind its valve is isolated by that alone. Gives the segments there, if so."""
+    layout = study.layout
+    behind = [segment for segment in segments if layout.is_lateral[segment]]
+    if not 0 < len(behind) < len(segments):
+        return []
+    pieces = study.network.link_ids[layout.piece_link] == pipe
+    length_m = layout.piece_length_m[pieces]
+    return behind if length_m[layout.is_lateral[layout.piece_segment[pieces]]].sum() >= length_m.sum() / 2 else []
 
 
 def _marked(study: Study, names: Names) -> np.ndarray:
@@ -168,7 +178,14 @@ def _warn(study: Study, plan: Plan, pipe_segments: dict[str, list[int]], failed:
         message = f"Valves alone will not do: the shut area holds {some(sources)}, which must be shut too."
         study.warn("source_to_shut", message, severity="urgent")
     for pipe, parts in pipe_segments.items():
-        if len(parts) > 1:
+        if left := [segment for segment in parts if segment not in plan.shut]:
+            study.warn(
+                "tap_not_isolated",
+                f"This plan isolates {pipe} only behind its service valve.",
+                f"If the break lies between that valve and the main, shut segment {some(layout.ids[left])} instead.",
+                severity="urgent",
+            )
+        elif len(parts) > 1:
             study.warn(
                 "divided_pipe",
                 f"{pipe} is or carries a valve, so both sides are shut ({some(layout.ids[parts])}).",

@@ -16,7 +16,7 @@ _BOOKKEEPING = (
     "fid object_id ogc_fid global_id gml_id shape_length shape_area shape_st_length x y z lon lat longitude latitude "
     "rotation symbol_rotation created_user created_date last_edited_user last_edited_date last_editor last_update"
 )
-_OF_STATE = re.compile(r"status|(?<!e)state$|lifecyc|aband|retire|remov|decomm|activ|enabled|inservice|inuse")
+_OF_STATE = re.compile(r"status|\w[^e]state$|lifecyc|aband|retire|remov|decomm|activ|enabled|inservice|inuse")
 _OF_VALVE = re.compile(r"open|clos(e|ed)$|shut|oper(ab|at)(?!or|ed)|broke|stuck|pos(ition)?$")
 _OF_KIND = re.compile(r"^(v|vlv|valve).*(typ|kind|fun|use|purp|cat|class)|(sub|vlv)typ")
 _OF_END = re.compile(r"(year|date)(end|aband|retire|remov)|(end|aband|retire|remov)\w*(year|date)")
@@ -42,11 +42,12 @@ def keep_details(table: Table, ids: list[str], read: list[str]) -> None:
 
 def doubt_spare(table: Table, read: list[str], *, has_kinds: bool = True) -> list[str]:
     """Warns of the spare columns that may bear on a plan, and gives by row the cell that is to be doubted."""
-    doubt, quiet, noun = [""] * len(table), [], NOUNS[table.what]
+    doubt, quiet = [""] * len(table), list[str]()
+    noun, dull = NOUNS[table.what], headed_as(table, _BOOKKEEPING)
     for heading in (heading for heading in spare_headings(table) if heading not in read):
         cells = table.cells(heading)
         if PLACES.search(heading) or not (found := _suspicion(heading, cells, table.what, has_kinds)):
-            quiet.append(heading)
+            quiet += [heading] * (heading not in dull)
             continue
         values, mend = found
         table.reading.warn(
@@ -66,7 +67,10 @@ def doubt_spare(table: Table, read: list[str], *, has_kinds: bool = True) -> lis
             for cell, other in zip(cells, doubt, strict=True)
         ]
     if quiet:
-        table.reading.note(f"Columns not used: {some(quiet, 12)}.", file=table.file)
+        table.reading.note(
+            f"Columns not used{'' if noun == 'source' else ' but to show in plans'}: {some(quiet, 12)}.",
+            file=table.file,
+        )
     return doubt
 
 

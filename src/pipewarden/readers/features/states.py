@@ -155,6 +155,7 @@ def read_states(table: Table) -> States:
         for row in np.flatnonzero(is_gone & (answer == 1)).tolist():
             gone[row] = gone[row] or f"{heading} is {cells[row]!r}"
     for heading, cells in unknown.items():
+        _refuse_bare_numbers(table, heading, cells)
         _warn_of_unknown(table, heading, [cell for cell, out in zip(cells, gone, strict=True) if cell and not out])
         doubt = [f"{heading} is {cell!r}" if cell else other for cell, other in zip(cells, doubt, strict=True)]
     if table.what == "valves":
@@ -169,6 +170,15 @@ def _verdict(answers: list[tuple[int, str, np.ndarray]], size: int) -> np.ndarra
         same = [answer for own, _, answer in answers if own == rank]
         verdict = np.where(verdict < 0, np.max([np.full(size, -1), *same], axis=0), verdict)
     return verdict == 1
+
+
+def _refuse_bare_numbers(table: Table, heading: str, unknown: list[str]) -> None:
+    """In a list of valves written for us, 1 is as likely to mean closed as open."""
+    if table.what == "valves" and not table.features and heading == "status":
+        for row in (row for row, cell in enumerate(unknown) if cell in ("0", "1")):
+            mend = f"Write open or closed, or say which it is, as in {option('statuses', {'status:1': 'open'})}."
+            table.fault(row, f"status is {unknown[row]!r}.", mend)
+        table.raise_faults()
 
 
 def _warn_of_unknown(table: Table, heading: str, cells: list[str]) -> None:

@@ -79,12 +79,13 @@ def _report(offers: _Offers, inputs: dict[str, str], reading: Reading) -> None:
 
     used = set(map(same, inputs.values()))
     spare = [(name, source) for name, source in offers if same(source) not in used and is_gis(source)]
-    if len(offers) > 1:
-        taken = [
-            f"{role.split()[0]} from {name}" for role, own in inputs.items() for name, source in offers if source == own
-        ]
-        others = f" Not used: {some((name for name, _ in spare), 10)}." if spare else ""
-        reading.note(f"Layers: {', '.join(taken) or 'as named'}.{others}", file=inputs["model"])
+    names = {source: name for name, source in offers}
+    if taken := [
+        f"{role.split()[0]} from {names[own]}" for role, own in inputs.items() if names.get(own, role) != role
+    ]:
+        reading.note(f"Layers: {', '.join(taken)}.", file=inputs["model"])
+    if spare and len(offers) > 1:
+        reading.note(f"Layers not used: {some((name for name, _ in spare), 10)}.", file=inputs["model"])
     if missed := [PurePath(source).name for source in _roles(spare, "sources")]:
         message = f"Not among the sources, though named like some: {some(missed)}."
         reading.warn("unused_layer", message, f"If they feed the network, add each with {option('sources')}.")

@@ -3,6 +3,7 @@
 Many are drawn at the tap, or with no lateral at all. Such a valve must never be taken to cut the main.
 """
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -13,6 +14,7 @@ from pipewarden.readers.gis.snap import ON_NODE_M, Snapper
 _SLACK_M = 0.3  # a pipe this much farther than the nearest may still be the one meant
 _FARTHEST_FROM_MAIN_M = 100.0
 _SHORT_M = 30.0
+_LONGEST_M = 150.0  # of a lateral that is not known to be narrower than its main
 _MOST_VALVES = 3  # on one lateral; a line with more is a main with its services drawn on it
 
 
@@ -26,6 +28,7 @@ class Laterals:
         self._is_main = np.zeros(network.link_count, bool)
         self._is_main[main_links] = True
         self._is_main[network.links_at.take(main_nodes[self._degree[main_nodes] == 2]).items] = True
+        self._pairs: dict[int, tuple[int, ...]] = {}
         self._carried = np.zeros(network.link_count)
 
     def place(self, xy: np.ndarray, distance: np.ndarray, named: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -61,58 +64,61 @@ class Laterals:
         """Whether the link is part of a line that leaves a main near this place."""
         if not np.isnan(self._declared[link]):
             return bool(self._declared[link])
-        network, length = self._network, self._network.length_m
-        runs = [self._run(link, node) for node in (network.start[link], network.end[link])]
+        length, runs = self._network.length_m, self._runs(link)
         line = list({link, *runs[0][0], *runs[1][0]})
         if not self._may_be_lateral(line) or (off_m > _SLACK_M and length[line].sum() > _SHORT_M):
             return False
-        for share, (links, node) in zip((position, 1 - position), runs, strict=True):
-            near = share * length[link] + length[links].sum() <= _FARTHEST_FROM_MAIN_M
-            if near and self._leaves(links[-1] if links else link, node):
+        for share, (links, node), (_, far_end) in zip((position, 1 - position), runs, runs[::-1], strict=True):
+            if self._degree[node] == 1 or share * length[link] + length[links].sum() > _FARTHEST_FROM_MAIN_M:
+                continue
+            narrower = 0 < self._size[link] < self._size[self._network.links_at[node]].max()
+            if narrower or (self._degree[far_end] == 1 and length[line].sum() <= _LONGEST_M):
                 return True
         return False
 
     def _trails(self, link: int) -> bool:
         """Whether the link's pipe could be a lateral, and leads to a dead end."""
-        network = self._network
-        own = np.flatnonzero(network.link_pipe == network.link_pipe[link]).tolist()
-        runs = [self._run(link, node) for node in (network.start[link], network.end[link])]
-        return any(self._degree[node] == 1 and self._may_be_lateral(list({*own, *links})) for links, node in runs)
+        own = np.flatnonzero(self._network.link_pipe == self._network.link_pipe[link]).tolist()
+        lines = [list({*own, *links}) for links, node in self._runs(link) if self._degree[node] == 1]
+        return any(self._may_be_lateral(line) and self._network.length_m[line].sum() <= _LONGEST_M for line in lines)
 
     def _may_be_lateral(self, links: list[int]) -> bool:
         is_main = self._is_main[links] | (self._declared[links] == 0)
         return not is_main.any() and self._carried[links].sum() <= _MOST_VALVES
 
-    def _run(self, link: int, node: int) -> tuple[list[int], int]:
-        """The links that follow without a junction or a step in size, and the node where they end."""
-        network, links, first = self._network, list[int](), link
-        while self._degree[node] == 2 and not self._leaves(link, node):
-            if (link := int(network.links_at[node].sum()) - link) == first:
-                break
-            links.append(link)
-            node = network.start[link] + network.end[link] - node
-        return links, node
+    def _runs(self, link: int) -> list[tuple[list[int], int]]:
+        """Toward each end: the links by which its line runs on, as far as the first main, and the node reached."""
+        network, runs = self._network, []
+        for node in (network.start[link], network.end[link]):
+            links = [link]
+            while not self._is_main[links[-1]] and links[-1] in (pair := self._through(node)):
+                if (following := sum(pair) - links[-1]) in links:
+                    break
+                links.append(following)
+                node = network.start[following] + network.end[following] - node
+            runs.append((links[1:], node))
+        return runs
 
-    def _leaves(self, link: int, node: int) -> bool:
-        """Whether, at this node, the link is the branch and not the line that runs through."""
-        network = self._network
-        meeting, size = network.links_at[node].tolist(), self._size
-        if len(meeting) < 3:
-            return bool(0 < 1.5 * size[link] <= size[meeting].max())
+    def _through(self, node: int) -> tuple[int, ...]:
+        """The two links of the line that runs through a node; none at a dead end or where the size drops."""
+        if node not in self._pairs:
+            pairs = combinations(self._network.links_at[node].tolist(), 2)
+            best = max(pairs, key=partial(self._continuity, node), default=())
+            sizes = self._size[list(best)]
+            self._pairs[node] = () if self._degree[node] == 2 and 0 < 1.5 * sizes.min() <= sizes.max() else best
+        return self._pairs[node]
 
-        def continuity(pair: tuple[int, int]) -> tuple[float, ...]:
-            both = list(pair)
-            straight = -float(self._heading(pair[0], node) @ self._heading(pair[1], node))
-            one_pipe = len(set(network.link_pipe[both])) == 1
-            return (
-                size[both].min(),
-                one_pipe,
-                round(straight, 1),
-                self._is_main[both].sum(),
-                network.length_m[both].sum(),
-            )
-
-        return link not in max(combinations(meeting, 2), key=continuity)
+    def _continuity(self, node: int, pair: tuple[int, ...]) -> tuple[float, ...]:
+        network, both = self._network, list(pair)
+        straight = -float(self._heading(pair[0], node) @ self._heading(pair[1], node))
+        one_pipe = len(set(network.link_pipe[both])) == 1
+        return (
+            self._size[both].min(),
+            one_pipe,
+            round(straight, 1),
+            self._is_main[both].sum(),
+            network.length_m[both].sum(),
+        )
 
     def _heading(self, link: int, node: int) -> np.ndarray:
         """The direction in which a link leaves a node."""

@@ -1,6 +1,7 @@
 """The points that feed a network from GIS."""
 
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pipewarden.readers.features.rows import choose_ids, in_use, own_ids
 from pipewarden.readers.features.spare import doubt_spare
 from pipewarden.readers.gis.snap import Snapper, distance_to
 from pipewarden.readers.records import read_records
+from pipewarden.readers.tables.table import key
 from pipewarden.readers.tables.where import quoted
 from pipewarden.readers.text import Reading
 from pipewarden.wording import option
@@ -59,28 +61,27 @@ def _feeds(source: str, network: Network, tolerance: float, disused: np.ndarray,
     doubt_spare(table, states.headings)
     xy, ids, snapper = records.xy(table), own_ids(table), Snapper(network, table.file)
     found = snapper.nearest(xy)
+    all_feed = key(PurePath(source).stem) == "sources"  # whereas a layer of tanks may cover other networks too
     retired = (found.distance > max(_OWN_GROUND_M, tolerance)) & (distance_to(disused, xy) < found.distance / 2)
     usable = (found.distance <= max(_FARTHEST_M, tolerance)) & ~retired
     for row in np.flatnonzero(states.closed):
         table.warn("closed_sources", row, f"Source {ids[row]} is marked as closed, and feeds nothing.", "", ids[row])
+    failure = snapper.far_away(xy, "sources", table.file) if len(xy) and not usable.any() else None
     for row in np.flatnonzero((found.distance > tolerance) & ~states.closed):
         said = f"Source {ids[row]} lies {readable(found.distance[row])} m from the nearest pipe"
+        said = said if np.isfinite(found.distance[row]) else f"Source {ids[row]} has no usable coordinates"
         mend = "Move it onto the pipe that it feeds"
+        if "source" in table:
+            condition = f"sources:{table.labels['source']}!={quoted(table.text('source')[row])}"
+            mend += f", or leave it out with {option('where', condition)}"
         if usable[row]:
-            if "source" in table:
-                condition = f"sources:{table.labels['source']}!={quoted(table.text('source')[row])}"
-                mend += f", or leave it out with {option('where', condition)}"
             message = f"{said}, {network.link_ids[found.link[row]]}, and is taken to feed it."
             table.warn("far_sources", row, message, f"{mend}.", ids[row])
+        elif all_feed and not retired[row] and not failure:
+            table.fault(row, f"{said}.", f"{mend}.")
         else:
-            said = said if np.isfinite(found.distance[row]) else f"Source {ids[row]} has no usable coordinates"
-            table.warn(
-                "sources_left_out",
-                row,
-                f"{said}{' in use' * bool(retired[row])}, and is left out.",
-                f"{mend}.",
-                ids[row],
-            )
-    failure = snapper.far_away(xy, "sources", table.file) if len(xy) and not usable.any() else None
+            message = f"{said}{' in use' if retired[row] else ''}, and is left out."
+            table.warn("sources_left_out", row, message, f"{mend}.", ids[row])
+    table.raise_faults()
     usable &= ~states.closed
     return _Feeds(ids[usable], found.link[usable], found.position[usable], failure)

@@ -1,7 +1,20 @@
 // A shut-off plan, on the map and in words.
 
 import { store } from "./store.js";
-import { amount, badge, bullets, button, capitalised, fold, listed, note, notice, section, whole } from "./ui.js";
+import {
+  amount,
+  badge,
+  bullets,
+  button,
+  capitalised,
+  fold,
+  listed,
+  note,
+  notice,
+  section,
+  whole,
+  withoutDashes,
+} from "./ui.js";
 
 const FIRST_CUSTOMERS = 8;
 const TREE_LIMIT = 300;
@@ -9,7 +22,19 @@ const LOW = "low pressure";
 
 export const isLeaking = ({ role }) => role === "failed" || role === "inoperable";
 export const isHeld = ({ role }) => role === "shut off for an open incident";
+const isService = ({ role }) => role === "service line, stays open";
 export const supplyWord = () => (store.network.check.has_hydraulics ? "water" : "supply");
+
+/** The first few of the user's own columns in a row, such as its street. */
+function yours(row, headings = []) {
+  const given = headings.filter((heading) => row[heading]).map((heading) => `${heading}: ${row[heading]}`);
+  return given.length > 0 && html("p", { class: "note yours", title: given.join("\n") }, given.slice(0, 6).join(" · "));
+}
+
+export function repairs({ repairs: rows, summary }) {
+  const lines = rows.map((row) => [row.pipe, yours(row, summary.your_columns.repairs)]).filter(([, line]) => line);
+  return lines.map(([pipe, line]) => html("div", {}, rows.length > 1 && note(pipe), line));
+}
 
 export function heldSegments(map, except = null) {
   const others = store.openIncidents.filter(({ id }) => id !== except);
@@ -61,21 +86,23 @@ export function alerts({ summary, warnings, warning_details: details }, { hasSid
   const unsolved = `The hydraulics could not be solved (${summary.status}). The valves and the areas without
     ${supplyWord()} are right, but the shortage and low pressures are not known.`;
   const sides = hasSides ? " If the break lies on one side, choose that side above." : "";
-  const own = ({ kind, message }) => message + (kind === "divided_pipe" ? sides : "");
+  const own = ({ kind, message, mend }) => withoutDashes(message + (kind === "divided_pipe" ? sides : ` ${mend}`));
   const isUrgent = ({ severity }) => severity === "urgent";
   return {
     urgent: [
       summary.status !== "ok" && notice("error", html("p", {}, unsolved)),
       details.filter(isUrgent).map((warning) => notice("warning", html("p", {}, own(warning)))),
     ],
+    grave: details.filter((warning) => warning.grave && !isUrgent(warning)).map(({ message }) => message),
     others: warnings.filter((_, i) => !isUrgent(details[i])),
   };
 }
 
 export function remarks(plan) {
-  const { others } = alerts(plan);
+  const { grave, others } = alerts(plan);
   return [
-    others.length > 0 && notice("warning", fold("Warnings", others.length, bullets(others))),
+    others.length > 0 &&
+      notice("warning", grave.length > 0 && bullets(grave), fold("Warnings", others.length, bullets(others))),
     plan.assumptions.length > 0 && fold("Assumptions", plan.assumptions.length, bullets(plan.assumptions)),
   ];
 }
@@ -112,6 +139,7 @@ export function valveList(plan, failed, actions) {
         html("span", { class: "note" }, ` ${where}`),
         added.has(id) && badge("added", "warning"),
         note(capitalised(state.filter(Boolean).join("; "))),
+        yours(valve, plan.summary.your_columns.valves),
         remark && html("p", { class: "remark" }, remark),
       ),
       (close || isHeld(valve)) && button("Will not close", () => actions.fail(id), about("Will not close")),
@@ -128,7 +156,8 @@ export function valveList(plan, failed, actions) {
     ...rest.filter(({ valve }) => failed.includes(valve)),
     ...idle.map((valve) => ({ valve, role: "failed" })),
   ];
-  const others = rest.filter(({ valve }) => !failed.includes(valve));
+  const others = rest.filter((one) => !failed.includes(one.valve) && !isService(one));
+  const services = rest.filter(isService);
   return [
     stuck.length > 0 &&
       section("Will not close", stuck.length, html("ul", { id: "failed", class: "valves" }, stuck.map(entry))),
@@ -141,6 +170,12 @@ export function valveList(plan, failed, actions) {
     ),
     others.length > 0 &&
       section("Other valves", others.length, html("ul", { id: "other-valves", class: "valves" }, others.map(entry))),
+    services.length > 0 &&
+      fold(
+        "Service and hydrant valves, which stay open",
+        services.length,
+        html("ul", { id: "service-valves", class: "valves" }, services.map(entry)),
+      ),
   ];
 }
 
@@ -201,7 +236,7 @@ export function criticalAlert({ summary: { critical_customers: names } }) {
 
 /** The server lists critical customers first. */
 export function customerList({ customers, summary }, units, show) {
-  const entry = ({ customer, name, node, count, critical, effect, pressure_m: pressure }) =>
+  const entry = ({ customer, name, node, count, critical, effect, pressure_m: pressure, ...rest }) =>
     html(
       "li",
       {},
@@ -216,6 +251,7 @@ export function customerList({ customers, summary }, units, show) {
           (name || customer) !== node && ` at ${node}`,
           count !== 1 && ` ${countOf(count, "customer")}`,
         ),
+        yours(rest, summary.your_columns.customers),
       ),
       badge(
         effect === LOW && pressure !== null ? `${LOW}, ${amount(pressure, units, "pressure_m")}` : effect,

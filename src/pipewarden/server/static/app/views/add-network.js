@@ -31,13 +31,15 @@ async function add(path, body, view) {
   else toast(`${name} is added.`);
 }
 
-function pairsOf(control, example) {
+function pairsOf(control, example, { several = false } = {}) {
   const pair = (line) => {
     const [, left, right] = line.match(/^([^=]+)=(.+)$/) ?? [];
     if (!left) throw new ApiError(422, `“${line}” is not a pair of names. Write it like ${example}.`);
     return [left.trim(), right.trim()];
   };
-  return Object.fromEntries(linesOf(control.value).map(pair));
+  const pairs = linesOf(control.value).map(pair);
+  const all = (name) => pairs.filter(([left]) => left === name).map(([, right]) => right);
+  return Object.fromEntries(pairs.map(([left, right]) => [left, several ? all(left) : right]));
 }
 
 function upload(fields) {
@@ -48,8 +50,12 @@ function upload(fields) {
   const reading = {
     valves: given("source"),
     ...Object.fromEntries(["crs", "encoding", "snap_tolerance", "join_tolerance"].map((name) => [name, given(name)])),
-    columns: pairsOf(fields.columns, "diameter_mm=SIZE"),
+    columns: pairsOf(fields.columns, "diameter_mm=SIZE", { several: true }),
     materials: pairsOf(fields.materials, "M1=steel"),
+    valve_kinds: pairsOf(fields.valve_kinds, "AV=none"),
+    statuses: pairsOf(fields.statuses, "Z=closed"),
+    where: linesOf(fields.where.value).map((line) => line.replace(/^"(.*)"$/, "$1")),
+    ignore_columns: linesOf(fields.ignore_columns.value),
   };
   body.append("reading", JSON.stringify(reading));
   return add("/networks", body, "network");
@@ -65,7 +71,7 @@ function uploadForm() {
       field(
         "Model",
         files("model", true),
-        "An EPANET .inp file, a GeoPackage, or GIS layers named pipes, valves, sources and customers.",
+        "An EPANET .inp file, a GeoPackage, a zipped geodatabase, or GIS layers named pipes, valves, sources and customers.",
       ),
       field("Name", input("title", { maxlength: 300, placeholder: "that of the file" })),
       field("Valves", select("source", VALVE_SOURCES, "", { onchange })),
@@ -77,7 +83,7 @@ function uploadForm() {
       "More files and reading options",
       null,
       fields(
-        field("Sources", files("sources"), "For GIS pipes, a layer of the points that feed them."),
+        field("Sources", files("sources"), "For GIS pipes, the layers of the points that feed them."),
         field("Coefficients", files("coefficients"), "Your own values, as a TOML file."),
         field(
           "Coordinate system",
@@ -101,6 +107,14 @@ function uploadForm() {
         ),
         field("Column names", textarea("columns"), "Your headings, one on each line, as in diameter_mm=SIZE."),
         field("Material names", textarea("materials"), "Your materials, one on each line, as in M1=steel."),
+        field("Valve kind", textarea("valve_kinds"), "Isolation, service or none; one on each line, as in AV=none."),
+        field(
+          "Status",
+          textarea("statuses"),
+          "Open, closed, operable, inoperable, active or abandoned; one on each line, as in Z=closed.",
+        ),
+        field("Where", textarea("where"), "Features to keep, one condition on each line, as in pipes:owner='City'."),
+        field("Ignore column", textarea("ignore_columns"), "Columns to set aside, as in valves:STATUS."),
       ),
     ),
   ];

@@ -39,6 +39,8 @@ function factsOf(facts, units) {
     facts.kind === "valve" && ["Lies on", facts.pipe ?? facts.node],
     facts.kind === "valve" && ["State", stateText(facts)],
     facts.kind === "valve" && storedState(facts.id)?.note && ["Note", storedState(facts.id).note],
+    facts.service && ["Isolates", "a service or hydrant line"],
+    ...Object.entries(facts.your_columns),
   ]);
 }
 

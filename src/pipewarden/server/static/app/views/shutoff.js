@@ -304,6 +304,7 @@ class ShutoffView {
           { class: "stack" },
           this.incident?.open === false &&
             note("This incident is closed. The plan below is for the network as it is now."),
+          parts.repairs(plan),
           parts.brief(plan),
           parts.alerts(plan).urgent,
           others.length > 0 && note("Open incidents count as shut already: ", others, "."),
