@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pyogrio.raw
 import pytest
-from layers import CASES, pipe, point, street
+from layers import CASES, pipe, point, street, warning
 from made_up import SHARED, needs_shared
 
 import pipewarden as pw
@@ -34,7 +34,7 @@ def test_customers_never_supplied_come_first_and_are_counted_alike():
     system = pw.load(CASES / "never-supplied")
     result = pw.segments(system)
     assert "no path from a source to 10 customers" in result.warnings[0]
-    kinds = [warning.kind for warning in result.warning_details]
+    kinds = [one.kind for one in result.warning_details]
     assert len(kinds) == len(set(kinds))
     assert not any(str(CASES) in text for text in result.warnings + result.assumptions)
     for segment, customers in result.segments[["segment", "isolated_customers"]].to_numpy():
@@ -45,6 +45,25 @@ def test_customers_never_supplied_come_first_and_are_counted_alike():
         island.summary["isolated_customers"],
         "area_never_supplied" in [w.kind for w in island.warning_details],
     ) == (10, True)
+
+
+def test_a_gap_beside_the_shut_area_may_be_a_way_in(tmp_path):
+    pipes = [
+        pipe("P1", (0, 0), (100, 0)),
+        pipe("P2", (100, 0), (300, 0)),
+        pipe("R", (0, 0), (0, 50), (300, 50), (300, 1)),
+    ]
+    system = pw.load(street(tmp_path, pipes=pipes, valves=[point("A", 90, 0)]))
+    assert "1 m from" in warning(pw.shutoff(system, "P2"), "gap_at_the_area")
+    assert not warning(pw.shutoff(system, "P1"), "gap_at_the_area")
+
+
+def test_customers_on_the_laterals_of_a_main_that_is_never_fed(tmp_path):
+    pipes = [pipe("P1", (0, 0), (100, 0)), pipe("FAR", (200, 0), (300, 0)), pipe("L", (250, 0), (250, 10))]
+    valves = [point("A", 50, 0, type="Gate"), point("B", 290, 0, type="Gate"), point("S", 250, 1, type="Service")]
+    system = pw.load(street(tmp_path, pipes=pipes, valves=valves, customers=[point("C", 250, 11)]))
+    assert pw.shutoff(system, "FAR").summary["isolated_customers"] == 1
+    assert pw.segments(system).segments["isolated_customers"].sum() == 2  # by the main, and by the lateral
 
 
 @pytest.mark.parametrize("name", ["segments", "criticality", "valves", "shutoff"])

@@ -130,7 +130,7 @@ def test_kinds_in_a_table_beside_a_model(tmp_path):
     assert (row["valves"], row["is_critical"]) == ("V1;V4", False)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_closing_the_listed_valves_dries_the_pipe_and_the_listed_customers(tmp_path, seed):
     """On a random grid, against a graph in which only those valves are closed."""
     rng, graph = random.Random(seed), nx.Graph()

@@ -1,6 +1,6 @@
 """Parts that all pages are built from. SI columns become the model's own units here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -16,6 +16,7 @@ from pipewarden.study.remarks import is_grave
 from pipewarden.study.result import Result, with_details
 
 _SUFFIXES = ("pressure_m", "lps", "mm", "m3", "m", "h")
+_LEADING = 3  # columns of ours, and then as many of the user's: a narrow terminal shows no more
 _HEADINGS = {
     "is_critical": "Cuts off others",
     "isolated_critical_customers": "Critical customers isolated",
@@ -99,7 +100,8 @@ class Builder:
             for name in names
         }
         table = with_details(pd.DataFrame(cells), {name: rows[name].tolist() for name in yours})[0]
-        return Table(title, table, kind, note)
+        ours, own = list(table)[: len(cells)], list(table)[len(cells) :]
+        return Table(title, table[ours[:_LEADING] + own[:_LEADING] + ours[_LEADING:] + own[_LEADING:]], kind, note)
 
     def spread(self, rows: pd.DataFrame, kind: Kind, values: np.ndarray) -> np.ndarray:
         """Values by row as values by element of the drawing."""
@@ -164,8 +166,7 @@ class Builder:
         unsnapped = np.array([(stray.x, stray.y) for stray in strays]).reshape(-1, 2)
         return Page(
             title=f"{title}: {network.name}",
-            subtitle=count(network.pipe_count, "pipe")
-            + (f", {count(len(system.valves), 'isolation valve')}" if system.valves is not None else ""),
+            subtitle=", ".join(self._sizes()),
             figures=[*figures, *self._verification()],
             warnings=result.warnings,
             grave_warnings=sum(map(is_grave, result.warning_details)),
@@ -176,6 +177,13 @@ class Builder:
             footer=f"pipewarden {__version__}",
             **parts,
         )
+
+    def _sizes(self) -> Iterator[str]:
+        yield count(self.study.network.pipe_count, "pipe")
+        if (valves := self.study.system.valves) is not None:
+            yield count(np.count_nonzero(~valves.service), "isolation valve")
+            if valves.service.any():
+                yield count(valves.service.sum(), "service valve")
 
     def _verification(self) -> list[Figure]:
         if not (found := self.result.summary.get("verification")):

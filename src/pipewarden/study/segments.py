@@ -39,7 +39,7 @@ def pipes_in_segments(study: Study) -> np.ndarray:
 def isolated_customers(study: Study, by_node: np.ndarray) -> np.ndarray:
     """By segment. Those who never had a path count only in their own: the data may be wrong, but the work is there."""
     fed = study.graph.node_fed
-    own = study.segment_outages().total(own_totals(study, by_node * ~fed))
+    own = study.layout.with_laterals(study.segment_outages()).total(own_totals(study, by_node * ~fed))
     return (study.isolation.totals(by_node * fed) + own).round().astype(int)
 
 

@@ -67,6 +67,13 @@ class Segmentation(Frozen):
         lateral[self.node_segment[self.network.is_store & (self.node_segment >= 0)]] = False
         return lateral
 
+    def with_laterals(self, sets: Ragged) -> Ragged:
+        """Each set of segments, with the laterals that hang on its mains."""
+        group = self.groups(self.valves.service)
+        laterals = Ragged.groups(np.where(self.is_lateral, group, -1), int(group.max(initial=-1)) + 1)
+        mains = sets.where(~self.is_lateral[sets.items])
+        return sets.union(Ragged(mains.start, group[mains.items]).through(laterals))
+
     @cached_property
     def segment_links(self) -> Ragged:
         return Ragged.from_pairs(self.piece_segment, self.piece_link, self.count)

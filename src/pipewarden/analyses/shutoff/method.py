@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pipewarden.analyses.shutoff import ANALYSIS
+from pipewarden.analyses.shutoff.cautions import caution
 from pipewarden.analyses.shutoff.tables import customer_table, expansion_tree, pipe_table, segment_table, valve_table
-from pipewarden.errors import InputError, some
+from pipewarden.errors import InputError
 from pipewarden.hydraulics.supply import UNSOLVED
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
@@ -18,7 +19,7 @@ from pipewarden.study.arguments import Names, indices_of
 from pipewarden.study.result import Result, with_details
 from pipewarden.study.segments import LOW
 from pipewarden.study.study import Study, duration_seconds
-from pipewarden.topology.shutoff import Plan, Role, plan_shutoff
+from pipewarden.topology.shutoff import Role, plan_shutoff
 from pipewarden.wording import option
 
 
@@ -109,7 +110,7 @@ def plan_in(
     plan = plan_shutoff(study.graph, start, failed | _marked(study, known_to_fail), set(ongoing))
     outage = Ragged.of([[*plan.shut, *ongoing]])
     outcome = study.supply.evaluate(outage, "Solving the outage", by_node=True) if network.has_hydraulics else None
-    customers, sources = customer_table(study, plan, outcome, ongoing), _warn(study, plan, parts, failed)
+    customers, sources = customer_table(study, plan, outcome, ongoing), caution(study, plan, parts, failed)
     dry = customers["effect"] != LOW
     summary: dict[str, Any] = {
         "pipes": list(parts),
@@ -148,56 +149,3 @@ def plan_in(
         tree=expansion_tree(study, plan),
         **study.conclusion(summary, failed_valves=valves.ids[failed].tolist(), duration=duration),
     )
-
-
-def _warn_of_records(study: Study, plan: Plan, pipes: list[str]) -> None:
-    """Where the data that this very plan rests on is in doubt."""
-    valves, graph = study.valves, study.graph
-    counted_on = [
-        entry.valve for entry in plan.valves if entry.role in (Role.HOLDS_WATER, Role.DRY, Role.CLOSED, Role.HELD)
-    ]
-    if doubts := [f"{valves.ids[valve]} ({valves.doubt[valve]})" for valve in counted_on if valves.doubt[valve]]:
-        message = f"This plan counts on valves whose records are unclear: {some(doubts, 6)}."
-        study.warn("valves_in_doubt", message, "Check them on site.", severity="urgent")
-    if not graph.fed[graph.segment_cells.take(np.array(list(plan.shut))).items].any():
-        message = "In the data, nothing feeds this area even now, so valves and customers may be missing from the plan."
-        study.warn("area_never_supplied", message, "Take no side of a valve to be dry.", severity="urgent")
-    for pipe in pipes:
-        for heading, other in study.system._details("pipe").named_by(pipe).items():
-            if other != pipe:
-                message = f"{pipe} is also the {heading} of another pipe, {other}."
-                mend = f"If you mean that one, add {option('columns', {'pipe': heading})}."
-                study.warn("two_pipes_named", message, mend, severity="urgent")
-
-
-def _warn(study: Study, plan: Plan, pipe_segments: dict[str, list[int]], failed: np.ndarray) -> list[str]:
-    """Says what a crew must know, and returns the sources to shut."""
-    layout, network = study.layout, study.network
-    sources = network.node_ids[network.is_store & np.isin(layout.node_segment, list(plan.shut))].tolist()
-    if sources:
-        message = f"Valves alone will not do: the shut area holds {some(sources)}, which must be shut too."
-        study.warn("source_to_shut", message, severity="urgent")
-    for pipe, parts in pipe_segments.items():
-        if left := [segment for segment in parts if segment not in plan.shut]:
-            study.warn(
-                "tap_not_isolated",
-                f"This plan isolates {pipe} only behind its service valve.",
-                f"If the break lies between that valve and the main, shut segment {some(layout.ids[left])} instead.",
-                severity="urgent",
-            )
-        elif len(parts) > 1:
-            study.warn(
-                "divided_pipe",
-                f"{pipe} is or carries a valve, so both sides are shut ({some(layout.ids[parts])}).",
-                f"If the break lies on one side, name that with {option('segments')}.",
-                severity="urgent",
-            )
-    _warn_of_records(study, plan, list(pipe_segments))
-    failed = failed.copy()
-    failed[[entry.valve for entry in plan.valves if not study.valves.closed[entry.valve]]] = False
-    if failed.any():
-        message = (
-            f"The failure of {some(study.valves.ids[failed])} changes nothing: already closed, or not in this plan."
-        )
-        study.warn("failure_changes_nothing", message, severity="urgent")
-    return sources

@@ -51,7 +51,11 @@ def page(result: Shutoff) -> Page:
     repairs = result.repairs.assign(
         install_year=[f"{year:.0f}" if year == year else "" for year in result.repairs["install_year"]]
     )
-    notify = f"node name count critical effect {'delivered_share pressure_m' if water else ''} customer"
+    notify = (
+        "node name effect count critical delivered_share pressure_m customer"
+        if water
+        else "node customer effect name count critical"
+    )
     return build.page(
         f"Shut-off of {some(summary['pipes'] or summary['shut_segments'], 4)}",
         figures,

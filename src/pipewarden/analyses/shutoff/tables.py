@@ -64,7 +64,9 @@ def customer_table(study: Study, plan: Plan, outcome: Outcomes | None, ongoing: 
     customers, size = study.system.customers, study.network.node_count
     share, low, dry = np.ones(size), np.zeros(size, bool), np.zeros(size, bool)
     dry[study.graph.cell_nodes.take(plan.lost_cells).items] = True
-    dry |= ~study.graph.node_fed & np.isin(study.layout.node_segment, list(set(plan.shut) - set(ongoing)))
+    if not study.graph.node_fed[customers.node].all():
+        own = study.layout.with_laterals(Ragged.of([list(set(plan.shut) - set(ongoing))])).items
+        dry |= ~study.graph.node_fed & np.isin(study.layout.node_segment, own)
     if outcome:
         assert outcome.missing_lps is not None
         wanted = study.snapshot.wanted_lps

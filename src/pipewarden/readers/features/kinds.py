@@ -129,8 +129,8 @@ def _warn_of_unknown(table: Table, heading: str, cells: list[str]) -> None:
     examples = dict.fromkeys(option_keys(heading, cells), NONE)
     table.reading.warn(
         "unknown_valve_kind",
-        f"{heading} has kinds of valve that are not known: {tally(cells, 12)}. "
-        f"Plans count on {count(len(cells), 'such valve')} to isolate a main.",
+        f"The {heading} of {count(len(cells), 'valve')} is not understood: {tally(cells, 12)}. "
+        "Plans count on such a valve to isolate a main.",
         f"Say what each is (isolation, service or none), as in {option('valve_kinds', examples)}; "
         f"or set the column aside with {option('ignore_columns', f'valves:{heading}')}.",
         file=table.file,

@@ -190,7 +190,7 @@ def _warn_of_unknown(table: Table, heading: str, cells: list[str]) -> None:
     )
     table.reading.warn(
         f"unknown_{noun}_status",
-        f"{heading} has values that are not known: {tally(cells)}. They are taken to mean {assumed}.",
+        f"The {heading} of {count(len(cells), noun)} is not understood: {tally(cells)}. It is taken to mean {assumed}.",
         f"Say what each means ({choices} or abandoned), as in {option('statuses', examples)}; "
         f"or set the column aside with {option('ignore_columns', f'{table.what}:{heading}')}.",
         file=table.file,

@@ -55,7 +55,11 @@ class Laterals:
 
         settle([pair for pair in order if self._branches(link[pair], position[pair], far_m[pair])])
         # A lateral that runs straight on from a main's end is believed only if no valve at all is drawn on a main.
-        ends = [pair for pair in order if links[row[pair]] < 0 and far_m[pair] <= _SLACK_M and self._trails(link[pair])]
+        ends = [
+            pair
+            for pair in order
+            if links[row[pair]] < 0 and far_m[pair] <= _SLACK_M and self._trails(link[pair], position[pair])
+        ]
         if set(np.flatnonzero(links < 0).tolist()) <= set(row[ends].tolist()):
             settle(ends)
         return links, positions
@@ -64,6 +68,8 @@ class Laterals:
         """Whether the link is part of a line that leaves a main near this place."""
         if not np.isnan(self._declared[link]):
             return bool(self._declared[link])
+        if self._at_a_tap(link, position):
+            return False
         length, runs = self._network.length_m, self._runs(link)
         line = list({link, *runs[0][0], *runs[1][0]})
         if not self._may_be_lateral(line) or (off_m > _SLACK_M and length[line].sum() > _SHORT_M):
@@ -76,8 +82,17 @@ class Laterals:
                 return True
         return False
 
-    def _trails(self, link: int) -> bool:
+    def _at_a_tap(self, link: int, position: float) -> bool:
+        """Whether another line leaves the link's own at this place. The valve is then that other's."""
+        network = self._network
+        node = network.start[link] if position < 0.5 else network.end[link]
+        is_near = min(position, 1 - position) * network.length_m[link] <= _SLACK_M
+        return bool(is_near and self._degree[node] > 2 and link in self._through(node))
+
+    def _trails(self, link: int, position: float) -> bool:
         """Whether the link's pipe could be a lateral, and leads to a dead end."""
+        if self._at_a_tap(link, position):
+            return False
         own = np.flatnonzero(self._network.link_pipe == self._network.link_pipe[link]).tolist()
         lines = [list({*own, *links}) for links, node in self._runs(link) if self._degree[node] == 1]
         return any(self._may_be_lateral(line) and self._network.length_m[line].sum() <= _LONGEST_M for line in lines)
