@@ -282,7 +282,7 @@ def test_unsolved_runs_are_left_out_and_reported(village, tmp_path, monkeypatch)
     layer = write_layers(tmp_path, crs=None, hazard=[block("B", -3e6, -3e6, 0, 0, pga_g=0.6)])[1]
     result = pw.quake(village, layer, runs=50)
     assert result.summary["service"]["mean"] == pytest.approx(1)
-    assert sum("leave" in warning for warning in result.warnings) == 2
+    assert " ".join(result.warnings).count("leave") == 2
     observed = pw.quake(village, damage=pd.DataFrame({"pipe": ["P2", "P6"]}))
     assert observed.strategies["resilience_loss_h"].isna().all()
     assert pw.write(observed, tmp_path / "out").exists()

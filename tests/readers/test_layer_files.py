@@ -22,7 +22,7 @@ def test_two_layers_of_sources(command):
     for options in (named, ()):
         plan = json.loads(command("shutoff", folder, "--pipe", "P2", "--json", *options)[1])
         assert (plan["isolated_customers"], [row["role"] for row in plan["valves"]]) == (0, ["holds back supply"] * 2)
-    assert "tanks.geojson" in warning(pw.check(pw.load(folder, sources=folder / "plant.geojson")), "unused_layer")
+    assert "tanks" in warning(pw.check(pw.load(folder, sources=folder / "plant.geojson")), "unused_layer")
 
 
 def test_a_tank_of_another_network_is_left_out(tmp_path):
@@ -38,6 +38,8 @@ def test_a_tank_of_another_network_is_left_out(tmp_path):
         ("sources", "Storage_Tanks springs TreatmentPlant wells"),
         ("customers", "subscriber wServiceConnection v_edit_connec"),
         (None, "wControlValve AirValves wAbandonedLine SewerMains pump_stations wLateralLine service_pipes Domain"),
+        (None, "Gate_Wells Private_Wells Surge_Tanks water_resources parameters old_mains"),
+        ("valves", "New_Haven_Valves Gate_Valves systemvalves"),
     ],
 )
 def test_layers_by_their_names(role, names):
@@ -72,7 +74,7 @@ def test_networks_in_one_file_also_under_an_odd_path(tmp_path, name, command):
     before = sorted(folder.rglob("*"))
     valves = ["--valves", "generate:N"] * (name == "big5.zip")
     assert command("segments", folder / name, *valves, "--geopackage", "-o", tmp_path / "out!")[0] == 0
-    assert "pipes" in pyogrio.list_layers((tmp_path / "out!" / "results.gpkg").read_bytes())[:, 0]
+    assert "pipes" in pyogrio.list_layers(shutil.copy(tmp_path / "out!" / "results.gpkg", tmp_path))[:, 0]
     assert sorted(folder.rglob("*")) == before
 
 
@@ -151,3 +153,36 @@ def test_a_customer_is_served_by_the_pipe_that_their_record_names(tmp_path):
     customers = [point("named", 95, 30, fk_pipe="P3"), point("stale", 50, 30, fk_pipe="P9")]
     system = pw.load(street(tmp_path, customers=customers, valves=[point("A", 190, 0)]))
     assert pw.shutoff(system, "P3").customers["customer"].tolist() == ["named"]
+
+
+def test_customers_are_not_hung_on_a_trunk_main_or_moved_without_a_word(tmp_path):
+    pipes = [pipe("P1", (0, 0), (300, 0), type="Main"), pipe("T", (0, 0), (0, -20), (300, -20), type="Transmission")]
+    pipes.append(pipe("OWN", (250, 0), (250, 80), type="Main", owner="private"))
+    customers = [point("house", 150, -15), point("hospital", 250, 81, critical="Dialysis")]
+    folder = street(tmp_path, pipes=pipes, customers=customers, valves=[point("A", 5, 0), point("B", 0, -5)])
+    plan = pw.shutoff(pw.load(folder, where="pipes:owner != private"), segments="S2")
+    assert (sorted(plan.customers["customer"]), plan.summary["critical_customers"]) == (
+        ["hospital", "house"],
+        ["hospital"],
+    )
+    assert "hospital" in warning(plan, "customers_moved")
+
+
+def test_a_second_layer_of_mains_and_a_guessed_source_are_warned_of(tmp_path):
+    more = {"Trunk_Mains": [pipe("T", (0, 0), (0, 50))], "Storage_Tanks": [point("T", 300, 0)]}
+    result = pw.check(pw.load(street(tmp_path, **more)))
+    assert "Trunk_Mains" in warning(result, "unused_layer")
+    assert "Storage_Tanks" in warning(result, "sources_guessed")
+
+
+def test_ids_that_few_features_have_stay_their_ids(tmp_path):
+    values = [{"FACILITYID": name, "OBJECTID": number} for number, name in enumerate(["3", "", ""], 1)]
+    valves = [(point("", 90 * n, 0)[0], own) for n, own in enumerate(values, 1)]
+    assert pw.load(street(tmp_path, valves=valves)).valves.ids.tolist() == ["3", "valve#2", "valve#3"]
+
+
+def test_a_fault_in_an_archive_names_the_archive(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("gates.gpkg", "no database")
+    with pytest.raises(pw.InputError, match=r"a\.zip:gates\.gpkg: This is not"):
+        pw.load(FORMATS / "model.inp", valves=tmp_path / "a.zip")

@@ -44,7 +44,13 @@ def role_of_b(tmp_path, usual, own, form="geojson", **options):
         ("lifecyclestatus", "Active", "To Be Retired", "far side is dry"),
         ("fk_status", 1301, 1303, "gone"),
         ("status", "in use", "not in use", "gone"),
-        ("STATE", "CA", "NV", "far side is dry"),
+        ("STATE", "NC", "NC", "far side is dry"),
+        ("POSITION", "Road", "Footpath", "far side is dry"),
+        ("OPENS", "L", "R", "far side is dry"),
+        ("CONSTRUCTION_YEAR", 1950, 1960, "far side is dry"),
+        ("OPERABLE_YN", "Y", "N", "inoperable"),
+        ("NORMSTAT", "Open", "NC", "already closed"),
+        ("status", "Active", "Out of Service", "inoperable"),
     ],
 )
 @pytest.mark.parametrize("form", ["geojson", "shp"])  # which cuts headings to ten letters
@@ -80,7 +86,12 @@ def test_a_valve_that_is_off_its_normal_position(tmp_path):
 
 @pytest.mark.parametrize(
     ("heading", "usual", "own", "ours"),
-    [("VLV_LAGE", "OPEN", "CLOSED", "status"), ("ENABLED", 1, 0, "open"), ("REMARKS", "", "stuck since 2019", None)],
+    [
+        ("VLV_LAGE", "OPEN", "CLOSED", "status"),
+        ("CAN_OPERATE", 1, 0, "operable"),
+        ("CURRENTLY_", 1, 0, None),
+        ("REMARKS", "", "stuck since 2019", None),
+    ],
 )
 def test_an_unused_column_that_may_matter(tmp_path, heading, usual, own, ours):
     columns = {heading: usual}, {heading: own}
@@ -90,7 +101,7 @@ def test_an_unused_column_that_may_matter(tmp_path, heading, usual, own, ours):
     assert role_of_b(tmp_path, *columns, ignore_columns=f"valves:{heading}")[1].warnings == []
     if ours:
         assert f"{{'{ours}': '{heading}'}}" in warning(plan, "unused_valve_column")
-        assert role_of_b(tmp_path, *columns, columns={ours: heading})[0] == "already closed"
+        assert role_of_b(tmp_path, *columns, columns={ours: heading})[0] in ("already closed", "inoperable")
 
 
 def test_addresses_and_turns_alarm_nobody(tmp_path):
@@ -136,6 +147,30 @@ def test_a_table_of_assets_retires_a_gis_pipe_and_warns_of_a_modelled_one(tmp_pa
     assert "1 pipe (P3)" in warning(pw.segments(model), "disused_in_model")
 
 
+@pytest.mark.parametrize(
+    ("heading", "usual", "own", "condition"),
+    [
+        ("TYPE", "Main", "Abandoned Main", None),
+        ("TYPE", "Main", "Casing", "pipes:TYPE not in ('Casing')"),
+        ("LAYER", "W-MAIN", "W-MAIN-ABND", "pipes:LAYER not in ('W-MAIN-ABND')"),
+        ("YEAR_ABAND", 0, 1998, "pipes:YEAR_ABAND is null or YEAR_ABAND='0'"),
+    ],
+)
+def test_a_dead_loop_is_left_out_or_warned_of_with_a_condition_that_works(tmp_path, heading, usual, own, condition):
+    pipes = [pipe(f"P{n}", (100 * n - 100, 0), (100 * n, 0), **{heading: usual}) for n in (1, 2, 3)]
+    folder = street(tmp_path, pipes=[*pipes, pipe("BACK", (300, 0), (300, 50), (0, 50), (0, 0), **{heading: own})])
+    assert (condition or "") in warning(pw.check(pw.load(folder)), "unused_pipe_column")
+    assert pw.shutoff(pw.load(folder, where=condition or ()), "P2").summary["isolated_customers"] == 2
+
+
+def test_a_status_code_is_not_applied_to_a_kind_and_a_closed_conduit_is_open(tmp_path):
+    pipes = [pipe(f"P{n}", (100 * n - 100, 0), (100 * n, 0), type="Closed conduit", subtype=2) for n in (1, 2, 3)]
+    valves = [point("A", 90, 0, status=1), point("OLD", 210, 0, status=2)]
+    system = pw.load(street(tmp_path, pipes=pipes, valves=valves), statuses={"1": "active", "2": "abandoned"})
+    plan = pw.shutoff(system, "P2")
+    assert (system.valves.ids.tolist(), plan.close_valves) == (["A"], ["A"])
+
+
 HEADER = ["Status", "Pipe size", "closed"]
 ROWS = [["In use", "100", "True"], ["d'Arcy", "80,5", "0"], ["", "", ""], ["Abandoned", "300", "False"]]
 
@@ -151,6 +186,7 @@ ROWS = [["In use", "100", "True"], ["d'Arcy", "80,5", "0"], ["", "", ""], ["Aban
         ("status is null", [2]),
         ("status not in ('Abandoned', In use) and status is not null", [1]),
         ("[Pipe size] >= 100", [0, 3]),
+        ("pipe_size between 80 and 100 and status != x", [0, 1]),
         ("pipe_size < 100 or closed = true and not status like 'ab%'", [0, 1]),
         ("(pipe_size < 100 or closed = false) and pipe_size != 300.0", [1]),
     ],

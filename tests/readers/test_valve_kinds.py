@@ -34,14 +34,36 @@ def test_an_air_valve_holds_nothing_back():
         *(("Sub Type", word, True) for word in ("GV", "Butterfly", "vanne réseau", "SHUTOFF_VALVE", "Bypass", "")),
         ("fk_function", "6102", False),
         ("HYDRFLAG", "1", False),
-        ("DESCR", "Air Release Valve", False),
+        ("type", "PRV Isolation", True),
+        ("type", "Gate - Reduced Bore", True),
+        ("type", "Gate - Abandoned", False),
+        ("type", "Closed Boundary Valve", False),
+        ("ST_NAME", "Green St", True),
+        ("PRESSUREZONE", "PRV 2", True),
     ],
 )
 def test_kinds_by_their_usual_words(tmp_path, heading, word, bounds):
-    usual = {"fk_function": "6111", "HYDRFLAG": "0"}.get(heading, "Gate")
+    usual = {"fk_function": "6111", "HYDRFLAG": "0", "ST_NAME": "Main St", "PRESSUREZONE": "Main"}.get(heading, "Gate")
     valves = [point("A", 90, 0, **{heading: usual}), point("B", 210, 0, **{heading: word})]
     plan = pw.shutoff(pw.load(street(tmp_path, valves=valves)), "P2")
-    assert (plan.close_valves, plan.warnings) == (["A", "B"] if bounds else ["A"], [])
+    assert plan.close_valves == (["A", "B"] if bounds else ["A"])
+    assert [one.kind for one in plan.warning_details] == ["never_supplied"] * word.startswith("Closed")
+
+
+def test_a_column_of_kinds_under_another_heading_is_read_and_said_to_be(tmp_path):
+    valves = [point("A", 90, 0, DESCR="Gate Valve"), point("B", 210, 0, DESCR="Air Release Valve")]
+    plan = pw.shutoff(pw.load(street(tmp_path, valves=valves)), "P2")
+    assert (plan.close_valves, "DESCR is taken" in warning(plan, "kind_guessed")) == (["A"], True)
+
+
+def test_a_valve_beside_the_main_is_in_doubt_where_the_others_are_on_it(tmp_path):
+    plan = pw.shutoff(pw.load(street(tmp_path, valves=[*GATES, point("H", 95, 2.5, type="Gate")])), "P2")
+    assert "H (it is drawn 2.5 m beside the pipe)" in warning(plan, "valves_in_doubt")
+
+
+def test_a_closed_service_valve_on_a_main_is_named(tmp_path):
+    valves = [*GATES, point("M", 150, 0, type="Meter", status="closed")]
+    assert "M" in warning(pw.shutoff(pw.load(street(tmp_path, valves=valves)), "P2"), "closed_service_valves")
 
 
 def test_of_two_columns_the_one_that_says_least_counts(tmp_path):
@@ -107,6 +129,10 @@ def test_a_valve_on_a_pipe_that_is_left_out_does_not_move_to_its_neighbour(tmp_p
     pipes = [*MAINS, pipe("OLD", (100, 1), (200, 1), status="Abandoned")]
     system = pw.load(street(tmp_path, pipes=pipes, valves=[GATES[0], point("X", 150, 1, type="Gate")]))
     assert pw.shutoff(system, "P3").close_valves == ["A"]
+    between = pw.load(street(tmp_path, pipes=pipes, valves=[GATES[0], point("X", 150, 0.6, type="Gate")]))
+    assert "X" in warning(pw.shutoff(between, "P3"), "valves_between_pipes")
+    named = pw.load(street(tmp_path, pipes=pipes, valves=[GATES[0], point("X", 150, 0.6, pipe="P2")]))
+    assert pw.shutoff(named, "P3").close_valves == ["X"]
 
 
 def test_a_valve_on_a_junction_is_in_doubt_unless_it_names_its_pipe(tmp_path):

@@ -369,7 +369,8 @@ def test_the_gas_demo_on_a_tablet_has_a_basemap_an_earthquake_and_no_hydraulics(
         assert f"/{z}/{x}/{y}.png" in asked
 
         tab(page, "Analyses")
-        expect(page.locator("[data-command=criticality]")).to_be_disabled()
+        expect(page.locator("[data-command=criticality]")).to_be_enabled()
+        expect(page.locator("[data-command=reliability]")).to_be_disabled()
         page.locator("[data-command=quake]").tap()
         page.get_by_label("Runs", exact=True).fill("20")
         button(page, "Run").tap()

@@ -70,6 +70,8 @@ def test_what_was_stored_for_an_air_valve_breaks_nothing(client):
     for title in ("By pipe", "By number"):
         ok(client.post(f"{url}/incidents", json={"title": title, "pipes": ["P3"]}))
     with client.app.state.services.sessions.begin() as session:
+        network = session.get(tables.Network, 1)
+        network.check = network.check | {"valves": 2, "segments": 3}
         session.execute(update(tables.Incident).filter_by(title="By pipe").values(failed_valves=["AV1"]))
         session.execute(update(tables.Incident).filter_by(title="By number").values(pipes=[], segments=["S3"]))
     plan = ok(client.post(f"{url}/shutoff", json={"pipes": ["P2"]}))

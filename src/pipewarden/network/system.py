@@ -29,6 +29,7 @@ class Assets(Frozen):
     availability: np.ndarray
     lanes: np.ndarray  # of the road above
     lateral: np.ndarray  # 1 for a service or hydrant line, 0 for a main
+    untapped: np.ndarray  # 1 for a trunk main or a drain, which customers are not usually connected to
 
     @classmethod
     def unknown(cls, links: int) -> "Assets":

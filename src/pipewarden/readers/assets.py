@@ -9,7 +9,7 @@ from pipewarden.errors import InputError, count, some
 from pipewarden.network.details import PLACES
 from pipewarden.network.model import Network
 from pipewarden.network.system import Assets
-from pipewarden.readers.features.kinds import pipe_kind_headings, read_laterals
+from pipewarden.readers.features.kinds import kind_headings, read_laterals, read_untapped
 from pipewarden.readers.features.rows import in_use
 from pipewarden.readers.features.spare import doubt_spare, keep_details, spare_headings
 from pipewarden.readers.places import locate
@@ -44,6 +44,7 @@ def asset_columns(table: Table) -> dict[str, np.ndarray]:
         **{name: table.numbers(name, 0) for name in amounts},
         **{name: table.money(name) for name in ("replacement_cost", "repair_cost")},
         "lateral": read_laterals(table),
+        "untapped": read_untapped(table),
     }
 
 
@@ -64,11 +65,11 @@ def open_assets(source: str, reading: Reading) -> Table:
     """The rows of pipes in use. The others are in `reading.left_out`."""
     table = read_table(locate(source, "assets", reading)[0], "assets", HEADINGS, ["pipe"], reading)
     table, states = in_use(table)
-    read = [*states.headings, *pipe_kind_headings(table)]
+    read = [*states.headings, *kind_headings(table)]
     if len(table.columns) == 1 and not read and not any(map(PLACES.search, spare_headings(table))):
         mend = f"Head a column with one of: {', '.join(list(HEADINGS)[1:])}; or name yours with {option('columns')}."
         raise InputError("The table says nothing that we recognise about the pipes.", mend, file=table.file)
-    doubt_spare(table, read)
+    doubt_spare(table, states.headings)
     return table
 
 

@@ -1,5 +1,6 @@
 """Customers, by node or as points."""
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,9 +12,10 @@ from pipewarden.network.system import Customers
 from pipewarden.network.valves import Valves
 from pipewarden.readers.features.rows import in_use
 from pipewarden.readers.features.spare import doubt_spare, keep_details
+from pipewarden.readers.features.words import tally
 from pipewarden.readers.records import Records, read_records
 from pipewarden.readers.tables.ids import Lookup
-from pipewarden.readers.tables.table import Table
+from pipewarden.readers.tables.table import Table, is_missing, yes_or_no
 from pipewarden.readers.text import Reading
 
 if TYPE_CHECKING:
@@ -28,7 +30,9 @@ HEADINGS = {
     "required_pressure_m": "required_p",
     "link": "link_id pipe pipe_id fk_pipe arc_id main_id",
 }
+_NOT_CRITICAL = re.compile(r"not?\b|non|normal|standard", re.IGNORECASE)
 _FAR_M = 200.0
+_SERVICE_M = 60.0  # the longest that a service line is guessed to be
 
 
 def customers_at(table: Table, nodes: np.ndarray, default_ids: list[str], reading: Reading) -> Customers:
@@ -38,7 +42,7 @@ def customers_at(table: Table, nodes: np.ndarray, default_ids: list[str], readin
         ids=np.array(ids, object),
         node=nodes,
         count=np.nan_to_num(counts, nan=1.0),
-        critical=table.flags("critical", "critical"),
+        critical=_critical(table),
         name=np.array(table.text("name"), object),
         required_pressure_m=table.numbers("required_pressure_m", 0, 500),
     )
@@ -49,6 +53,15 @@ def customers_at(table: Table, nodes: np.ndarray, default_ids: list[str], readin
     return customers
 
 
+def _critical(table: Table) -> np.ndarray:
+    """Any word but no, such as 'Dialysis', counts as yes."""
+    cells = table.text("critical")
+    no = {cell for cell in set(cells) if is_missing(cell) or yes_or_no(cell) is False or _NOT_CRITICAL.match(cell)}
+    if words := [cell for cell in cells if cell not in no and not yes_or_no(cell)]:
+        table.reading.note(f"Taken as critical: {tally(words)}.", file=table.file)
+    return np.array([cell not in no for cell in cells], bool)
+
+
 def open_customers(source: str, network: Network, reading: Reading) -> Records:
     """Those that are there."""
     records = read_records(source, "customers", HEADINGS, ["node"] if network.has_hydraulics else [], network, reading)
@@ -57,7 +70,9 @@ def open_customers(source: str, network: Network, reading: Reading) -> Records:
     return replace(records, table=table)
 
 
-def read_customers(source: str, network: Network, valves: Valves | None, reading: Reading) -> Customers:
+def read_customers(
+    source: str, network: Network, valves: Valves | None, untapped: np.ndarray, reading: Reading
+) -> Customers:
     records = open_customers(source, network, reading)
     table = records.table
     if records.all_xy is None or ("node" in table and all(table.text("node"))):
@@ -70,13 +85,19 @@ def read_customers(source: str, network: Network, valves: Valves | None, reading
 
     table.raise_faults()
     snapper = Snapper(network, table.file)
-    nodes, distance = snapper.serving_nodes(nearest_own(snapper, records), valves)
+    nodes, distance = snapper.serving_nodes(nearest_own(snapper, records, untapped), valves)
     return placed_customers(table, records.xy(), nodes, distance, snapper, reading)
 
 
-def nearest_own(snapper: "Snapper", records: Records) -> "Nearest":
-    """On the pipe that a customer's record names, if that is near enough to be believed; else on the nearest."""
-    return snapper.nearest_named(records.xy(), records.table.text("link"), _FAR_M / snapper.scale)
+def nearest_own(snapper: "Snapper", records: Records, untapped: np.ndarray) -> "Nearest":
+    """On the pipe that a customer's record names; else on the nearest, passing over a trunk main if another is near."""
+    xy, is_pipe = records.xy(), snapper.network.is_pipe
+    found = snapper.nearest(xy, is_pipe)
+    if (passed := (found.link >= 0) & (untapped[found.link] == 1)).any():
+        other = snapper.nearest(xy, is_pipe & (untapped != 1))
+        found = found.where(~passed | (other.distance * snapper.scale > _SERVICE_M), other)
+    named = snapper.on_named(xy, records.table.text("link"))
+    return named.where(named.distance * snapper.scale <= _FAR_M, found)
 
 
 def placed_customers(

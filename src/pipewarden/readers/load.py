@@ -163,7 +163,7 @@ def _read_epanet_system(
         network = replace(network, crs=crs or layer_crs)
         note_demand_on_valves(placed, network, reading)
     if "customers" in inputs:
-        served = read_customers(inputs["customers"], network, placed, reading)
+        served = read_customers(inputs["customers"], network, placed, known.untapped, reading)
     else:
         demands = network.hydraulics.demands
         served = Customers.one_each(network, np.unique(demands.node[demands.base_lps > 0]))

@@ -20,10 +20,11 @@ EXACT, USUAL, LIKELY = range(3)
 # Words that make a layer something else than its last word says.
 _OTHER = re.compile(
     any_of(
-        "air control check blow* curb* hydrant* relief abandon* old proposed planned retired removed sewer* storm* "
-        "waste* drain* septic casing* pump* booster flow zone bulk master sampl* test monitor* lateral* fire new"
+        "air control check blow* curb* hydrant* relief abandon* proposed planned retired removed sewer* storm* "
+        "waste* drain* septic casing* pump* booster flow zone bulk master sampl* test monitor* lateral* fire"
     )
 )
+_NO_SOURCE = re.compile(any_of("gate valve wet dry surge private observation irrigation"))
 _EDITION = re.compile(r"( (v?\d+|final|export|copy|points?|lines?|layer))+$")
 
 
@@ -33,10 +34,15 @@ def role_of(name: str) -> tuple[str, int] | None:
         if key(name) in names.split():
             return role, EXACT if key(name) == role else USUAL
     words = plain(name)
-    for ending in () if _OTHER.search(words) else (words, _EDITION.sub("", words)):
+    if _OTHER.search(words) or re.fullmatch(r"(old|new) \w+", words):
+        return None
+    for ending in (words, _EDITION.sub("", words)):
+        parts = ending.split()
+        last = {"".join(parts[-1:]), "".join(parts[-2:]), re.sub("^(water|gas|system)+", "", "".join(parts[-1:]))}
         for role, names in _NAMES.items():
-            last = [word for word in names.split() if word != "stations" and (len(word) > 4 or not word.isascii())]
-            if key(ending).endswith(tuple(last)) or (ending.rpartition(" ")[2] in set(names.split()) - {"stations"}):
-                is_service_line = role in ("pipes", "valves") and "service" in words
-                return None if is_service_line else (role, LIKELY)
+            if last & set(names.split()) - {"stations"} or any(
+                ending.endswith(n) for n in names.split() if not n.isascii()
+            ):
+                is_other = _NO_SOURCE.search(words) if role == "sources" else role != "customers" and "service" in words
+                return None if is_other else (role, LIKELY)
     return None

@@ -64,12 +64,10 @@ def _bounding(table: Table, *, is_layer: bool) -> tuple[Table, Valves]:
         if SCIENTIFIC.fullmatch(name):
             table.fault(row, f"Excel seems to have turned a valve's ID into scientific notation, {name}.", AS_TEXT)
     kinds = read_kinds(table, [heading for heading in spare_headings(table) if heading not in states.headings])
-    doubts = zip(
-        states.doubt,
-        kinds.doubt,
-        doubt_spare(table, states.headings + kinds.headings, has_kinds=bool(kinds.headings)),
-        strict=True,
-    )
+    idle = (kinds.kind == NONE) | ((kinds.kind == CONTROL) & ~states.closed)
+    others = np.full(len(table), "", object)
+    others[~idle] = doubt_spare(table.take(~idle), states.headings, kinds.headings)
+    doubts = zip(states.doubt, kinds.doubt, others, strict=True)
     places = (f"{a}@{b}" if a and b else a or b for a, b in zip(table.text("link"), table.text("node"), strict=True))
     ids = (
         own_ids(table).tolist()
@@ -85,7 +83,6 @@ def _bounding(table: Table, *, is_layer: bool) -> tuple[Table, Valves]:
         service=kinds.kind == SERVICE,
         doubt=np.array(["; ".join(filter(None, parts)) for parts in doubts], object),
     )
-    idle = (kinds.kind == NONE) | ((kinds.kind == CONTROL) & ~states.closed)
     _report_kinds(table, kinds, idle)
     reasons = [
         f"it is of the kind {said!r}, which isolates nothing" * out

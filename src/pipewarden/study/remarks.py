@@ -11,10 +11,11 @@ from pipewarden.errors import Finding, some
 UNDERMINING = (
     "unsolved model_unsolved made_up_valves never_supplied option_repeated other_crs read_differently "
     "few_isolation_valves most_pipes_left_out most_valves_left_out most_customers_left_out unknown_valve_kind "
-    "unknown_valve_status two_positions disused_in_model unknown_pipe_status unused_layer huge_segment"
+    "unknown_valve_status two_positions disused_in_model unknown_pipe_status mostly_closed unused_layer "
+    "unused_valve_column unused_pipe_column unused_source_column sources_guessed huge_segment"
 ).split()
 _THEN = (
-    "unused_valve_column unused_pipe_column unused_option sources_left_out far_sources islands open_gaps "
+    "unused_option kind_guessed customers_moved sources_left_out far_sources islands open_gaps "
     "unsnapped_valves valves_on_junctions drawn_twice no_units no_demand unbalanced already_short"
 ).split()
 _HARM = {kind: rank for rank, kind in enumerate(UNDERMINING + _THEN)}

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipewarden.errors import count
-from pipewarden.network.details import PLACES
-from pipewarden.readers.features.words import any_of, chosen_as, headed_as, option_keys, plain, tally, told
+from pipewarden.readers.features.words import any_of, chosen_as, headed_as, option_keys, plain, tally, told, with_doubts
 from pipewarden.readers.tables.table import Table, is_missing, key, yes_or_no
 from pipewarden.wording import option
 
@@ -29,7 +28,7 @@ _WORDS = {  # the first that matches counts: a "hydrant gate valve" is a hydrant
     NONE: f"{_OUTLET} air air_valve air_release air_vac* arv av avv avr cav carv dav sav vacuum vac vent ventouse "
     "ventosa *luft* relief surge sampl* bleed* jauge 排氣 排气 空氣 空气 安全 泄压 洩壓",
     CONTROL: "prv psv fcv pbv nrv check non_return reflux backflow anti_retour altitude float control regul* "
-    "reduc* redu sustain* pressure_(reducing|sustaining|control) 減壓 减压 止回 逆止 調壓 调压",
+    "reducing reducer reduct* redu sustain* pressure_(reducing|sustaining|control) 減壓 减压 止回 逆止 調壓 调压",
     SERVICE: f"{_LATERAL} curb* kerb corp corporation stop_cock stop_tap ferrule meter aux auxiliary efv "
     "excess_flow green",
     ISOLATION: "isolat* iso gate gv rwgv rsgv butterfly bfv bv btfy sluice sv ball plug cone globe wedge knife "
@@ -54,9 +53,18 @@ _VALVE_HEADINGS = (
     f"{_HEADINGS} valve_type vlv_type v_type valve_kind valve_function valve_use valve_usage valve_purpose "
     "valve_class valve_category valve_sub_type 閥門類型 阀门类型 閥類 閥門種類"
 )
-_PIPE_HEADINGS = f"{_HEADINGS} pipe_type line_type main_type pipe_function pipe_use pipe_class arc_type"
-_HYDRANT_FLAGS = "hydr_flag hydrant_flag hydrant_valve is_hydrant"
+_PIPE_HEADINGS = f"{_HEADINGS} pipe_type line_type main_type pipe_function pipe_use main_use pipe_class arc_type"
+# Columns of yes and no, with the kind for each answer.
+_FLAGS = {
+    "hydr_flag hydrant_flag hydrant_valve is_hydrant": {True: SERVICE},
+    "air_valve is_air_valve blow_off is_blow_off": {True: NONE},
+    "isolation is_isolation isolating is_isolating": {False: NONE},
+}
+_ISOLATES_A_STATION = re.compile(any_of("isolat* by_pass"))  # "PRV isolation", "meter bypass"
+_PLAINLY_A_VALVE = re.compile(any_of("valve vanne gate butterfly sluice ball air gv bfv sv 閥 阀"))
+_FILLERS = re.compile(any_of("valve vanne release type combination de d 閥門 阀门 閥 阀"))
 _IS_LATERAL = re.compile(any_of(f"{_LATERAL} {_OUTLET}"))
+_IS_UNTAPPED = re.compile(any_of(f"transmission transport trunk hydrant* 輸水 输水 {_OUTLET}"))
 _IS_MAIN = re.compile(any_of("main mains distribution transmission transport trunk feeder *versorgung* 配水 輸水 输水"))
 
 
@@ -71,25 +79,43 @@ class Kinds:
 
 
 def kind_of(cell: str) -> str | None:
-    words = plain(cell)
-    return _WHOLE.get(words) or next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), None)
+    words = re.sub(r"air (actuated|operated)", "", plain(cell))
+    kind = _WHOLE.get(words) or next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), None)
+    is_station = kind == CONTROL or (kind == SERVICE and re.search(r"(zone|district|bulk|master) meter", words))
+    return ISOLATION if is_station and _ISOLATES_A_STATION.search(words) else kind
+
+
+def _is_only_a_kind(cell: str) -> bool:
+    rest = plain(cell)
+    for pattern in (*_PATTERNS.values(), _FILLERS):
+        rest = pattern.sub("", rest)
+    return not rest.strip()
 
 
 def holds_kinds(cells: list[str]) -> bool:
-    """Whether most of a column is words such as 'Gate', as IDs like 'GV-12' are not."""
+    """Whether most of a column is words such as 'Gate', as 'GV-12' and 'Main St' are not."""
     counts = Counter(cell for cell in cells if not is_missing(cell))
-    known = sum(number for cell, number in counts.items() if not re.search(r"\d", cell) and kind_of(cell))
+    known = sum(number for cell, number in counts.items() if _is_only_a_kind(cell))
     return known > 0.6 * counts.total()
 
 
 def _valve_headings(table: Table, spare: list[str]) -> list[str]:
-    """A column under any other heading counts if it reads like one, with some isolation valves among its words."""
-    named = chosen_as(table, "kind") or headed_as(table, _VALVE_HEADINGS)
-    for heading in (heading for heading in spare if heading not in named and not PLACES.search(heading)):
+    """For want of a usual heading, any column counts that has nothing but kinds of valve in it."""
+    if named := kind_headings(table):
+        return named
+    for heading in spare:
         cells = table.cells(heading)
         values = set(cells)
-        if len(values) <= 50 and holds_kinds(cells) and ISOLATION in map(kind_of, values):
+        if len(values) <= 50 and holds_kinds(cells) and any(_PLAINLY_A_VALVE.search(plain(cell)) for cell in values):
             named.append(heading)
+            if any(kind_of(cell) not in (None, ISOLATION) for cell in values):
+                table.reading.warn(
+                    "kind_guessed",
+                    f"The column {heading} is taken for the kind of valve: {tally(cells)}.",
+                    f"Confirm that with {option('columns', {'kind': heading})}; "
+                    f"otherwise {option('ignore_columns', f'valves:{heading}')}.",
+                    file=table.file,
+                )
     return named
 
 
@@ -98,9 +124,10 @@ def read_kinds(table: Table, spare: list[str]) -> Kinds:
     size, headings = len(table), _valve_headings(table, spare)
     rank, said, doubt = np.full(size, KINDS.index(ISOLATION)), [""] * size, [""] * size
     unknown: dict[str, list[int]] = {}
-    for heading in [*headings, *(flags := headed_as(table, _HYDRANT_FLAGS))]:
+    flags = {heading: answers for names, answers in _FLAGS.items() for heading in headed_as(table, names)}
+    for heading in [*headings, *flags]:
         cells = table.cells(heading)
-        kinds = {cell: _kind(table, heading, cell, heading in flags) for cell in set(cells)}
+        kinds = {cell: _kind(table, heading, cell, flags.get(heading)) for cell in set(cells)}
         for row, cell in enumerate(cells):
             if (kind := kinds[cell]) is None:
                 unknown.setdefault(heading, []).append(row)
@@ -110,18 +137,18 @@ def read_kinds(table: Table, spare: list[str]) -> Kinds:
         if rows := [row for row in rows if KINDS[rank[row]] == ISOLATION]:
             cells = table.cells(heading)
             _warn_of_unknown(table, heading, [cells[row] for row in rows])
-            for row in rows:
-                doubt[row] = f"{heading} is {cells[row]!r}"
+            odd = set(rows)
+            doubt = with_doubts(doubt, heading, [cell if row in odd else "" for row, cell in enumerate(cells)])
     return Kinds(np.array(KINDS, object)[rank], said, doubt, [*headings, *flags])
 
 
-def _kind(table: Table, heading: str, cell: str, is_hydrant_flag: bool) -> str | None:
+def _kind(table: Table, heading: str, cell: str, answers: dict[bool, str] | None) -> str | None:
     if kind := told(table, "valve_kinds", heading, cell):
         return kind
-    if is_hydrant_flag:
-        return SERVICE if yes_or_no(cell) else ISOLATION
     if is_missing(cell):
         return ISOLATION
+    if answers and (answer := yes_or_no(cell)) is not None:
+        return answers.get(answer, ISOLATION)
     return _QWAT.get(cell) if key(heading) == "fkfunction" and cell in _QWAT else kind_of(cell)
 
 
@@ -137,14 +164,25 @@ def _warn_of_unknown(table: Table, heading: str, cells: list[str]) -> None:
     )
 
 
-def pipe_kind_headings(table: Table) -> list[str]:
-    return chosen_as(table, "kind") or headed_as(table, _PIPE_HEADINGS)
+def kind_headings(table: Table) -> list[str]:
+    usual = {"valves": _VALVE_HEADINGS, "pipes": _PIPE_HEADINGS, "assets": _PIPE_HEADINGS}.get(table.what)
+    return (chosen_as(table, "kind") or headed_as(table, usual)) if usual else []
+
+
+def read_untapped(table: Table) -> np.ndarray:
+    """By pipe: 1 for one that customers are not usually connected to, and else NaN."""
+    untapped = np.full(len(table), np.nan)
+    for heading in kind_headings(table):
+        cells = table.cells(heading)
+        found = {cell for cell in set(cells) if _IS_UNTAPPED.search(plain(cell))}
+        untapped[[cell in found for cell in cells]] = 1
+    return untapped
 
 
 def read_laterals(table: Table) -> np.ndarray:
     """By pipe: 1 for a service, hydrant or drain line, 0 for a main, and NaN where nothing says."""
     lateral = np.full(len(table), np.nan)
-    for heading in pipe_kind_headings(table):
+    for heading in kind_headings(table):
         cells = table.cells(heading)
         meanings = {cell: _is_lateral(plain(cell)) for cell in set(cells)}
         lateral = np.fmax(lateral, [meanings[cell] for cell in cells])

@@ -43,7 +43,7 @@ def choose_ids(table: Table, headings: Headings, *, guess: bool) -> None:
         cells = table.cells(heading)
         if noun == "valve" and holds_kinds(cells):
             continue
-        if _tells_apart(cells) or (heading == first and not guess):
+        if _tells_apart(cells) or (heading == first and (len(set(cells)) > 1 or not guess)):
             table.columns[noun], table.labels[noun] = cells, heading
             if heading not in usual:
                 mend = f"For another column, add {option('columns', {noun: 'YOURS'})}."

@@ -8,7 +8,8 @@ from itertools import compress
 import numpy as np
 
 from pipewarden.errors import count, some
-from pipewarden.readers.features.words import any_of, chosen_as, headed_as, option_keys, plain, tally, told
+from pipewarden.readers.features.kinds import kind_headings
+from pipewarden.readers.features.words import any_of, chosen_as, headed_as, option_keys, plain, tally, told, with_doubts
 from pipewarden.readers.tables.heading import NOUNS
 from pipewarden.readers.tables.table import Table, is_missing, key, yes_or_no
 from pipewarden.wording import option
@@ -29,6 +30,7 @@ MEANINGS: dict[str, Meaning] = {
 _PHRASES = [
     ("active", "to_be_retired to_be_abandoned to_be_removed (proposed|planned)_(for_)?(abandon*|removal|retirement)"),
     ("abandoned", "not_in_(use|service) out_of_(use|service) not_active shut_down under_construction hors_service"),
+    ("inoperable", "paved_over buried inaccessible not_(found|located|accessible) can_not_locate"),
     ("abandoned", "abandon* aband? abn abnd disused unused removed retired decommissioned destroyed demolished"),
     ("abandoned", "inactive obsolete proposed planned planified future project(ed)? deleted"),
     ("abandoned", "desaffecte* detruit* projet(e)? ausser_betrieb stillgelegt geplant fuera_de_servicio"),
@@ -48,28 +50,35 @@ _QWAT = {"1301": "active", "1307": "active"} | {str(code): "abandoned" for code 
 _GISWATER = {"0": "abandoned", "1": "active", "2": "abandoned"}
 _ESRI = dict.fromkeys(["1", "2", "4", "32", "64"], "abandoned") | {"8": "active", "16": "active"}
 
-_LIFE_CYCLE = "life_cycle life_cycle_status life_cycle_state life_status asset_status service_status fk_status"
+_LIFE_CYCLE = (
+    "life_cycle life_cycle_status life_cycle_state life_status asset_status service_status serv_stat fk_status"
+)
 # Our name for a column, what yes means in it (if it is not one of words), and its usual headings.
 _COLUMNS: list[tuple[str, Meaning, str]] = [
     ("status", {}, f"status state stat valve_status valve_state pipe_status main_status {_LIFE_CYCLE}"),
     ("status", {}, "op_status operating_status operational_status operability construction_status asset_state"),
-    ("status", {}, "normal_status normal_state normal_position norm_pos position valve_position open_closed"),
+    ("status", {}, "normal_status norm_stat normal_state normal_position norm_pos position valve_position open_closed"),
     ("status", {}, "statut etat estado zustand betriebsstatus stellung 狀態 状态 使用狀態 使用状态 开关状态 開關狀態"),
     ("closed", {CLOSED: True}, "closed is_closed shut"),
-    ("normally_closed", {CLOSED: True}, "normally_closed norm_closed"),
+    ("normally_closed", {CLOSED: True}, "normally_closed norm_closed normally_shut"),
     ("open", {CLOSED: False}, "open opened is_open"),
     ("normally_open", {CLOSED: False}, "normally_open norm_open"),
-    ("operable", {INOPERABLE: False}, "operable is_operable"),
-    ("inoperable", {INOPERABLE: True}, "inoperable broken is_broken stuck seized"),
-    ("active", {GONE: False}, "active is_active active_flag in_service in_use is_operative status_active"),
-    ("abandoned", {GONE: True}, "abandoned is_abandoned retired removed proposed"),
+    ("operable", {INOPERABLE: False}, "operable is_operable operational functional working"),
+    ("inoperable", {INOPERABLE: True}, "inoperable broken is_broken defective stuck seized"),
+    ("active", {GONE: False}, "active is_active active_flag live in_service in_use is_operative status_active"),
+    ("abandoned", {GONE: True}, "abandoned aband is_abandoned retired removed proposed"),
 ]
 # How things stand today counts only where the normal position is not given.
 _TODAY: list[tuple[Meaning, str]] = [
     ({}, "present_status present_position current_status current_position curr_status curr_pos"),
     ({CLOSED: False}, "curr_open currently_open"),
 ]
-OURS = {ours for ours, _, _ in _COLUMNS}
+# Within the name of a kind, as in "Gate - Abandoned".
+_IN_A_KIND = {
+    GONE: re.compile(any_of("abandon* aband abnd disused removed retired proposed")),
+    INOPERABLE: re.compile(any_of("inoperable inop broken")),
+    CLOSED: re.compile(any_of("closed")),
+}
 _CHOSEN, _NORMAL, _CURRENT = range(3)
 
 
@@ -103,14 +112,28 @@ def meaning_of(cell: str) -> Meaning | None:
 
 def _columns(table: Table) -> dict[str, tuple[int, Meaning]]:
     """By heading: which columns go before it, and what yes means."""
-    found = {heading: (_CURRENT, yes) for yes, names in _TODAY for heading in headed_as(table, names)}
-    found |= {heading: (_NORMAL, yes) for _, yes, names in _COLUMNS for heading in headed_as(table, names)}
-    for heading in headed_as(table, "state position"):  # also part of an address, and where a valve lies
-        if not _codes(table, heading) and not any(
-            meaning_of(cell) or cell.isdecimal() for cell in set(table.cells(heading))
-        ):
-            del found[heading]
+    usual = [(_CURRENT, yes, names) for yes, names in _TODAY] + [(_NORMAL, yes, names) for _, yes, names in _COLUMNS]
+    found = {}
+    for rank, yes, names in usual:
+        answers = " ".join(f"{name}_yn {name}_flag" for name in names.split()) if yes else ""
+        for heading in headed_as(table, f"{names} {answers}"):
+            if _is_believed(table, heading, yes, is_cut=key(heading) not in map(key, f"{names} {answers}".split())):
+                found[heading] = rank, yes
+    if table.what != "valves":  # a pipe is not operated
+        found = {heading: (rank, yes) for heading, (rank, yes) in found.items() if INOPERABLE not in yes}
     return found | {heading: (_CHOSEN, yes) for ours, yes, _ in _COLUMNS for heading in chosen_as(table, ours)}
+
+
+def _is_believed(table: Table, heading: str, yes: Meaning, *, is_cut: bool) -> bool:
+    """Some headings need their values to bear them out: a STATE may be NC, and CONSTRUCTI a year."""
+    name = key(heading)
+    if not (is_cut or name in ("state", "position")) or _codes(table, heading):
+        return True
+    values = set(table.cells(heading))
+    if yes:  # CURRENTLY_ may go on either way
+        return name != "currently" and any(yes_or_no(cell) is not None for cell in values)
+    is_code = name != "position" and any(len(cell) == 1 for cell in values)
+    return is_code or any(meaning_of(cell) and (len(cell) != 2 or name != "state") for cell in values)
 
 
 def _codes(table: Table, heading: str) -> dict[str, str]:
@@ -135,7 +158,17 @@ def _read(table: Table, heading: str, yes: Meaning) -> dict[str, Meaning | None]
             meanings[cell] = {aspect: holds == answer for aspect, holds in yes.items()}
         else:
             meanings[cell] = meaning_of(cell)
+            if table.what == "valves" and plain(cell) == "out of service":  # it is still there, and may be closed
+                meanings[cell] = MEANINGS["inoperable"]
     return meanings
+
+
+def _within_kind(table: Table, heading: str, cell: str) -> Meaning:
+    """What the user says of a status holds here only for a value that names one: a subtype 1 is not a status 1."""
+    words = "" if re.search(r"\b(not|be)\b", plain(cell)) else plain(cell)
+    aspects = _IN_A_KIND if table.what == "valves" else [GONE]
+    found = {aspect: True for aspect in aspects if _IN_A_KIND[aspect].search(words)}
+    return MEANINGS[said] if found and (said := told(table, "statuses", heading, cell)) else found
 
 
 def read_states(table: Table) -> States:
@@ -148,6 +181,11 @@ def read_states(table: Table) -> States:
         for aspect, answers in said.items():
             codes = {cell: int((meaning or {}).get(aspect, -1)) for cell, meaning in meanings.items()}
             answers.append((rank, heading, np.array([codes[cell] for cell in cells], int)))
+    for heading in kind_headings(table):
+        cells = table.cells(heading)
+        within = {cell: _within_kind(table, heading, cell) for cell in set(cells)}
+        for aspect, answers in said.items():
+            answers.append((_NORMAL, heading, np.array([within[cell].get(aspect, -1) for cell in cells], int)))
     closed, inoperable, is_gone = (_verdict(answers, size) for answers in said.values())
     gone, doubt = [""] * size, [""] * size
     for _, heading, answer in said[GONE]:
@@ -157,9 +195,13 @@ def read_states(table: Table) -> States:
     for heading, cells in unknown.items():
         _refuse_bare_numbers(table, heading, cells)
         _warn_of_unknown(table, heading, [cell for cell, out in zip(cells, gone, strict=True) if cell and not out])
-        doubt = [f"{heading} is {cell!r}" if cell else other for cell, other in zip(cells, doubt, strict=True)]
+        doubt = with_doubts(doubt, heading, cells)
     if table.what == "valves":
         _warn_of_two_positions(table, said[CLOSED], closed, is_gone, doubt)
+        if np.count_nonzero(closed & ~is_gone) > max(np.count_nonzero(~is_gone) / 2, 2):
+            by = some(heading for _, heading, answer in said[CLOSED] if (answer == 1).any())
+            mend = f"If that is misread, see {option('columns')} and {option('statuses')}."
+            table.reading.warn("mostly_closed", f"By {by}, most valves are closed.", mend, file=table.file)
     return States(closed, inoperable, gone, doubt, list(columns))
 
 
@@ -184,14 +226,14 @@ def _refuse_bare_numbers(table: Table, heading: str, unknown: list[str]) -> None
 def _warn_of_unknown(table: Table, heading: str, cells: list[str]) -> None:
     if not cells:
         return
-    noun, examples = NOUNS[table.what], dict.fromkeys(option_keys(heading, cells), GONE)
+    noun, examples = NOUNS[table.what], dict.fromkeys(option_keys(heading, cells), "MEANING")
     assumed, choices = (
         ("in use, open and operable", "open, closed, inoperable, active") if noun == "valve" else ("in use", "active")
     )
     table.reading.warn(
         f"unknown_{noun}_status",
         f"The {heading} of {count(len(cells), noun)} is not understood: {tally(cells)}. It is taken to mean {assumed}.",
-        f"Say what each means ({choices} or abandoned), as in {option('statuses', examples)}; "
+        f"Say which of {choices} or abandoned each means, as in {option('statuses', examples)}; "
         f"or set the column aside with {option('ignore_columns', f'{table.what}:{heading}')}.",
         file=table.file,
     )
@@ -208,7 +250,7 @@ def _warn_of_two_positions(
             names, cells = table.text("valve"), table.cells(heading)
             for row in rows:
                 doubt[row] = f"{heading} says that it is {'open' if closed[row] else 'closed'}"
-            ours = next(name for name, yes, _ in _COLUMNS if yes == _columns(table)[heading][1])
+            ours = next(name for name, yes, _ in _COLUMNS if yes == _columns(table).get(heading, (0, {}))[1])
             table.reading.warn(
                 "two_positions",
                 f"{heading} ({tally(cells[row] for row in rows)}) disagrees with the normal position of "

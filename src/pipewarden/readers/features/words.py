@@ -18,7 +18,7 @@ def plain(cell: str) -> str:
 
 def any_of(phrases: str) -> str:
     """A pattern for whole words. In `phrases`, '_' is a space that may be missing, and '*' the rest of a word."""
-    parts = (phrase.replace("_", " ?").replace("*", r"\w*") for phrase in phrases.split())
+    parts = (phrase.replace("_", " ?").replace("*", r"\w*") for phrase in sorted(phrases.split(), key=len)[::-1])
     return "|".join(rf"\b{part}\b" if part.isascii() else part for part in parts)
 
 
@@ -64,3 +64,11 @@ def option_keys(heading: str, cells: list[str]) -> list[str]:
     """Some values to suggest an option for. A short code may mean something else in another column."""
     rarest = [cell for cell, _ in Counter(cells).most_common()][-2:]
     return [f"{heading}:{cell}" if len(cell) < 3 or cell.isdecimal() else cell for cell in rarest]
+
+
+def with_doubts(doubt: list[str], heading: str, cells: list[str]) -> list[str]:
+    """What is doubted of each row, with these cells of a column where they are not empty."""
+    return [
+        "; ".join(filter(None, [old, cell and f"{heading} is {cell!r}"]))
+        for old, cell in zip(doubt, cells, strict=True)
+    ]

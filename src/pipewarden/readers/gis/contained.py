@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from pipewarden.errors import InputError
+from pipewarden.readers.archives import shown
 from pipewarden.readers.text import Reading, decode, read_bytes
 
 _CRS_FILE = re.compile(r"(?:grids|init|file|model)\s*=\s*(?!@null\b)|PARAMETERFILE|\"parameters\".*file", re.I | re.S)
@@ -14,7 +15,7 @@ _CRS_FILE = re.compile(r"(?:grids|init|file|model)\s*=\s*(?!@null\b)|PARAMETERFI
 
 def plain_xml(path: Path, reading: Reading) -> tuple[str, str]:
     """Well-formed XML without a declaration, entities or schema links; and the name of its root."""
-    data, file = read_bytes(path), str(path)
+    data, file = read_bytes(path), shown(path, reading)
     if (stated := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", data)) and not reading.encoding:
         try:
             data = data.decode(stated[1].decode()).encode()
@@ -41,9 +42,9 @@ def plain_xml(path: Path, reading: Reading) -> tuple[str, str]:
     return text.replace("chemaLocation", "chemaUnused"), names[0].rpartition(":")[2]
 
 
-def plain_geopackage(path: Path) -> bytes:
+def plain_geopackage(path: Path, reading: Reading) -> bytes:
     """The file for reading in memory, so that SQLite leaves no journal beside it."""
-    data, file = read_bytes(path), str(path)
+    data, file = read_bytes(path), shown(path, reading)
     if not data.startswith(b"SQLite format 3\x00"):
         raise InputError("This is not a .gpkg file.", "Export the layer again.", file=file)
     journal = path.with_name(f"{path.name}-wal")

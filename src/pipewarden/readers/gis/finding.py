@@ -22,7 +22,7 @@ def find_layers(given: dict[str, str], sources: list[str], reading: Reading) -> 
     for role in ("pipes", "valves", "customers"):
         if role not in (*inputs, *given) and (found := _fitting(offers, role, model)):
             inputs[role] = found
-    sources = sources or _sources(offers)
+    named, sources = bool(sources), sources or _sources(offers)
     inputs |= {f"sources {number}".removesuffix(" 1"): source for number, source in enumerate(sources, 1)} | given
     there = f" There is only {some((name for name, _ in offers), 10)}." if offers else ""
     if "pipes" not in inputs:
@@ -36,7 +36,9 @@ def find_layers(given: dict[str, str], sources: list[str], reading: Reading) -> 
             f"Add a point layer of the tanks or stations that feed the network, or name one with {option('sources')}."
         )
         raise InputError(f"There is no layer named sources.{there}", mend, file=model)
-    _report(offers, inputs, reading)
+    _report(offers, inputs, given, reading)
+    if not named:
+        _report_guessed(offers, sources, reading)
     return inputs, sources
 
 
@@ -72,7 +74,7 @@ def _sources(offers: _Offers) -> list[str]:
     return sure or [source for source in found if sureness[source] != LIKELY]
 
 
-def _report(offers: _Offers, inputs: dict[str, str], reading: Reading) -> None:
+def _report(offers: _Offers, inputs: dict[str, str], given: dict[str, str], reading: Reading) -> None:
     def same(source: str) -> tuple[object, str]:
         path, name = split_layer(source)
         return path.resolve().with_suffix(""), (name or "").lower()
@@ -86,6 +88,17 @@ def _report(offers: _Offers, inputs: dict[str, str], reading: Reading) -> None:
         reading.note(f"Layers: {', '.join(taken)}.", file=inputs["model"])
     if spare and len(offers) > 1:
         reading.note(f"Layers not used: {some((name for name, _ in spare), 10)}.", file=inputs["model"])
-    if missed := [PurePath(source).name for source in _roles(spare, "sources")]:
-        message = f"Not among the sources, though named like some: {some(missed)}."
-        reading.warn("unused_layer", message, f"If they feed the network, add each with {option('sources')}.")
+    for role in ("pipes", "valves", "customers", "sources"):
+        own = {names.get(source, "").lower() for source in inputs.values()}
+        missed = [names[source] for source in _roles(spare, role) if names[source].lower() not in own]
+        if missed and (role not in given or role in ("pipes", "sources")):
+            mend = f"add each with {option('sources')}" if role == "sources" else f"merge them into the layer of {role}"
+            message = f"Not among the {role}, though named like some: {some(missed)}."
+            reading.warn("unused_layer", message, f"If they are of this network, {mend}.")
+
+
+def _report_guessed(offers: _Offers, sources: list[str], reading: Reading) -> None:
+    sureness = _roles(offers, "sources")
+    if guessed := [name for name, source in offers if source in sources and sureness[source] == LIKELY]:
+        message = f"Taken to feed the network, by the name alone: {some(guessed)}."
+        reading.warn("sources_guessed", message, f"Name the layers that do, each with {option('sources')}.")

@@ -33,7 +33,7 @@ def _source(path: Path, reading: Reading) -> Path | bytes:
 
     file, suffix = shown(path, reading), path.suffix.lower()
     if suffix == ".gpkg":
-        return plain_geopackage(path)
+        return plain_geopackage(path, reading)
     if suffix == ".gdb":
         return _geodatabase(path, file, reading)
     if suffix == ".shp":

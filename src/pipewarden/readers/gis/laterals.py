@@ -9,12 +9,14 @@ from itertools import combinations
 import numpy as np
 import shapely
 
+from pipewarden.ragged import Ragged
 from pipewarden.readers.gis.snap import ON_NODE_M, Snapper
 
 _SLACK_M = 0.3  # a pipe this much farther than the nearest may still be the one meant
 _FARTHEST_FROM_MAIN_M = 100.0
 _SHORT_M = 30.0
 _LONGEST_M = 150.0  # of a lateral that is not known to be narrower than its main
+_MOST_LINKS = 30  # to follow a line for
 _MOST_VALVES = 3  # on one lateral; a line with more is a main with its services drawn on it
 
 
@@ -28,6 +30,7 @@ class Laterals:
         self._is_main = np.zeros(network.link_count, bool)
         self._is_main[main_links] = True
         self._is_main[network.links_at.take(main_nodes[self._degree[main_nodes] == 2]).items] = True
+        self._links_of = Ragged.groups(network.link_pipe, len(network.pipe_ids))
         self._pairs: dict[int, tuple[int, ...]] = {}
         self._carried = np.zeros(network.link_count)
 
@@ -93,7 +96,7 @@ class Laterals:
         """Whether the link's pipe could be a lateral, and leads to a dead end."""
         if self._at_a_tap(link, position):
             return False
-        own = np.flatnonzero(self._network.link_pipe == self._network.link_pipe[link]).tolist()
+        own = self._links_of[self._network.link_pipe[link]].tolist()
         lines = [list({*own, *links}) for links, node in self._runs(link) if self._degree[node] == 1]
         return any(self._may_be_lateral(line) and self._network.length_m[line].sum() <= _LONGEST_M for line in lines)
 
@@ -107,7 +110,7 @@ class Laterals:
         for node in (network.start[link], network.end[link]):
             links = [link]
             while not self._is_main[links[-1]] and links[-1] in (pair := self._through(node)):
-                if (following := sum(pair) - links[-1]) in links:
+                if (following := sum(pair) - links[-1]) in links or len(links) > _MOST_LINKS:
                     break
                 links.append(following)
                 node = network.start[following] + network.end[following] - node

@@ -13,7 +13,7 @@ from pipewarden.readers.customers import nearest_own, open_customers, placed_cus
 from pipewarden.readers.gis import joining
 from pipewarden.readers.gis.finding import find_layers
 from pipewarden.readers.gis.pipes import read_pipes
-from pipewarden.readers.gis.snap import Snapper
+from pipewarden.readers.gis.snap import Snapper, distance_to
 from pipewarden.readers.gis.sources import with_sources
 from pipewarden.readers.gis.valve_points import DEFAULT_SNAP_M
 from pipewarden.readers.places import split_layer
@@ -23,6 +23,7 @@ from pipewarden.readers.valves import read_valves
 from pipewarden.wording import option
 
 DEFAULT_JOIN_M = 0.25
+_ELSEWHERE_M = 20.0
 
 
 def read_gis_system(
@@ -58,8 +59,12 @@ def read_gis_system(
         valves, strays, _ = read_valves(inputs["valves"], network, snap_m, assets.lateral, pipes.disused, reading)
     if served:
         snapper = Snapper(network, served.table.file)
-        found = nearest_own(snapper, served)
+        found = nearest_own(snapper, served, assets.untapped)
         customers = placed_customers(served.table, served.xy(), found.link, found.distance, snapper, reading)
+        if (moved := distance_to(pipes.disused, served.xy()) + _ELSEWHERE_M < found.distance).any():
+            who = f"{count(customers.count[moved].sum(), 'customer')} ({some(customers.ids[moved])})"
+            message = f"Attached to a pipe in use, though much nearer to one that is left out: {who}."
+            reading.warn("customers_moved", message, "Name their pipes in a column pipe.", file=served.table.file)
         cut = split(network, found.link, found.position)
         network, assets, customers = cut.network, assets.take(cut.parent), replace(customers, node=cut.node)
         valves = None if valves is None else cut.carried(valves)

@@ -14,7 +14,6 @@ from pipewarden.network.system import Assets
 from pipewarden.network.units import INCH
 from pipewarden.ragged import offsets
 from pipewarden.readers import assets
-from pipewarden.readers.features.kinds import pipe_kind_headings
 from pipewarden.readers.features.rows import choose_ids, in_use, own_ids, without
 from pipewarden.readers.features.spare import doubt_spare, keep_details
 from pipewarden.readers.gis.joining import TOUCHING_M
@@ -84,7 +83,7 @@ def read_pipes(source: str, crs: str | None, retired: Mapping[str, str], reading
         reading.warn("drawn_twice", message, "Delete the copies.", file=file)
     known, diameter_m = _attributes(table, reading), _diameters_m(table, reading)
     table.raise_faults()
-    doubt_spare(table, [*states.headings, *pipe_kind_headings(table)])
+    doubt_spare(table, states.headings)
     keep_details(table, ids.tolist(), states.headings)
     if states.closed.any():
         reading.note(f"Closed, and so carrying nothing: {some(ids[states.closed])}.", file=file)

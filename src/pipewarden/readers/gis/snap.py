@@ -22,6 +22,13 @@ class Nearest:
     position: np.ndarray
     distance: np.ndarray
 
+    @classmethod
+    def nowhere(cls, size: int) -> "Nearest":
+        return cls(np.full(size, -1), np.zeros(size), np.full(size, np.inf))
+
+    def where(self, keep: np.ndarray, other: "Nearest") -> "Nearest":
+        return Nearest(*(np.where(keep, own, vars(other)[name]) for name, own in vars(self).items()))
+
 
 def distance_to(shapes: np.ndarray, xy: np.ndarray) -> np.ndarray:
     """From each point to the nearest of the shapes; infinite if there is none."""
@@ -45,7 +52,7 @@ class Snapper:
 
     def nearest(self, xy: np.ndarray, among: np.ndarray | bool = True) -> Nearest:
         links = np.flatnonzero(self.lines.known & among)
-        found = Nearest(np.full(len(xy), -1), np.zeros(len(xy)), np.full(len(xy), np.inf))
+        found = Nearest.nowhere(len(xy))
         rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
         if len(links) and len(rows):
             points = shapely.points(xy[rows])
@@ -77,17 +84,17 @@ class Snapper:
         link[is_node], position[is_node] = -1, np.nan
         return found, np.where(is_node, closer, -1)
 
-    def nearest_named(self, xy: np.ndarray, names: list[str], farthest: float) -> Nearest:
-        """On the pipe named for each point, where there is such a one within that distance; else on the nearest."""
-        network, found = self.network, self.nearest(xy, self.network.is_pipe)
+    def on_named(self, xy: np.ndarray, names: list[str]) -> Nearest:
+        """The nearest place on the pipe named for each point, where there is such a pipe."""
+        network, found = self.network, Nearest.nowhere(len(xy))
+        placed = np.isfinite(xy).all(axis=1)
         number = {name: pipe for pipe, name in enumerate(network.pipe_ids)}
-        rows = np.array([row for row, name in enumerate(names) if name in number and found.link[row] >= 0], np.int64)
+        rows = np.array([row for row, name in enumerate(names) if name in number and placed[row]], np.int64)
         pipes = np.where(network.is_pipe & self.lines.known, network.link_pipe, -1)
         links = Ragged.groups(pipes, len(number)).take(np.array([number[names[row]] for row in rows], np.int64))
         row, link = rows[links.rows], links.items
         position, distance = self.projected(xy[row], link)
         best = np.argsort(-distance, kind="stable")  # the last to be written for a row is its nearest
-        best = best[distance[best] <= farthest]
         found.link[row[best]], found.position[row[best]] = link[best], position[best]
         found.distance[row[best]] = distance[best]
         return found

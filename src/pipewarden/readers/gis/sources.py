@@ -13,6 +13,7 @@ from pipewarden.readers.features.rows import choose_ids, in_use, own_ids
 from pipewarden.readers.features.spare import doubt_spare
 from pipewarden.readers.gis.snap import Snapper, distance_to
 from pipewarden.readers.records import read_records
+from pipewarden.readers.tables.heading import own_name
 from pipewarden.readers.tables.table import key
 from pipewarden.readers.tables.where import quoted
 from pipewarden.readers.text import Reading
@@ -72,7 +73,7 @@ def _feeds(source: str, network: Network, tolerance: float, disused: np.ndarray,
         said = said if np.isfinite(found.distance[row]) else f"Source {ids[row]} has no usable coordinates"
         mend = "Move it onto the pipe that it feeds"
         if "source" in table:
-            condition = f"sources:{table.labels['source']}!={quoted(table.text('source')[row])}"
+            condition = f"{own_name(table)}:{table.labels['source']}!={quoted(table.text('source')[row])}"
             mend += f", or leave it out with {option('where', condition)}"
         if usable[row]:
             message = f"{said}, {network.link_ids[found.link[row]]}, and is taken to feed it."

@@ -15,6 +15,7 @@ from pipewarden.readers.tables.table import Table
 from pipewarden.wording import option
 
 DEFAULT_SNAP_M = 3.0
+_BESIDE_M = 1.0
 
 
 def snapped(
@@ -31,7 +32,11 @@ def snapped(
     limit = DEFAULT_SNAP_M / snapper.scale if tolerance is None else tolerance
     distance, to_disused = snapper.nearest(xy).distance, distance_to(disused, xy)
     retired = (to_disused <= limit) & (to_disused + ON_NODE_M < distance)
+    retired &= ~np.isin(table.text("link"), network.pipe_ids.astype(str))
     _leave_out(table, valves.ids[retired], "valve", "it lies on a pipe that is left out")
+    if (between := retired & (distance <= limit) & (to_disused > ON_NODE_M)).any():
+        message = f"Left out as nearest to a disused pipe, though near a live one too: {some(valves.ids[between])}."
+        table.reading.warn("valves_between_pipes", message, "Move each onto its own pipe.", file=table.file)
     near = (distance <= limit) & ~retired
     if len(xy) and not (near | retired).any():
         raise snapper.far_away(xy, "valves", table.file)
@@ -51,10 +56,23 @@ def snapped(
     placed = (link >= 0) | (node >= 0)
     idle = valves.service & ~placed & ~retired
     _leave_out(table, valves.ids[idle], "service valve", "it lies on no lateral, and cannot isolate a main")
-    valves = replace(valves, link=link, position=position)
+    if (shut := idle & valves.closed & (distance * snapper.scale <= _BESIDE_M)).any():
+        message = f"Closed service valves are drawn on a main, and not taken to stop it: {some(valves.ids[shut])}."
+        mend = f"If one does, say so as in {option('valve_kinds', {'VALUE': 'isolation'})}."
+        table.reading.warn("closed_service_valves", message, mend, file=table.file)
+    valves = replace(valves, link=link, position=position, doubt=_with_offsets(valves, distance * snapper.scale, main))
     strays = _report(table, xy, valves, snapper, distance, limit, ~valves.service & ~retired)
     _report_missing_throttles(table, xy, valves, snapper, main)
     return valves, placed, strays
+
+
+def _with_offsets(valves: Valves, off_m: np.ndarray, main: np.ndarray) -> np.ndarray:
+    """Where valves are drawn on their pipes, one that lies beside a main may be a hydrant's or a house's."""
+    doubt = valves.doubt.copy()
+    if main.any() and np.median(off_m[main]) <= ON_NODE_M:
+        for row in np.flatnonzero(main & (off_m > _BESIDE_M)):
+            doubt[row] = "; ".join(filter(None, [doubt[row], f"it is drawn {off_m[row]:.1f} m beside the pipe"]))
+    return doubt
 
 
 def _leave_out(table: Table, ids: np.ndarray, noun: str, reason: str) -> None:

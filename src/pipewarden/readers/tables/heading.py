@@ -32,8 +32,11 @@ def headed(
         if keys.count(keys[position]) > 1:
             raise InputError(f"Two columns are headed {header[position]}.", "Rename one.", file=file)
     for ours, theirs in reading.choices.columns:
-        if ours in found and keys[found[ours]] == key(theirs):
+        if ours in found and key(theirs) in keys:
             reading.used.add(("columns", (ours, theirs)))
+            if keys[found[ours]] != key(theirs):
+                message = f"Two columns are named for {ours}, and only the last counts: {header[found[ours]]}."
+                reading.warn("option_repeated", message, "Name one.", file=file)
     if what not in NOUNS and (unused := [cell for n, cell in enumerate(kept) if cell and n not in found.values()]):
         reading.note(f"Columns not used: {some(unused, 12)}.", file=file)
     columns = {name: [row[n] if n < len(row) else "" for _, row in rows] for name, n in found.items()}
@@ -49,8 +52,17 @@ def headed(
 
 def _is_meant(layer: str, file: str, what: str) -> bool:
     """A layer goes by its role, in the singular too, or by its own name."""
-    own = re.split(r"(?<=\w\w):", PurePath(file).name)[-1]
+    own = _last_name(file)
     return key(layer) in map(key, (what, what.removesuffix("s"), own, PurePath(own).stem))
+
+
+def _last_name(file: str) -> str:
+    return re.split(r"(?<=\w\w):", PurePath(file).name)[-1]
+
+
+def own_name(table: Table) -> str:
+    """By which a condition can name this one layer."""
+    return PurePath(_last_name(table.file)).stem
 
 
 def _without_ignored(header: Sequence[str], file: str, what: str, reading: Reading) -> list[str]:

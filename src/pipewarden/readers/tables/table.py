@@ -129,16 +129,6 @@ class Table:
     def text(self, name: str) -> list[str]:
         return self.columns.get(name, [""] * len(self))
 
-    def flags(self, name: str, yes: str) -> np.ndarray:
-        """A yes-or-no column, in which the word `yes` counts too."""
-        flags = np.zeros(len(self), bool)
-        for row, cell in enumerate(self.columns.get(name, ())):
-            if (answer := cell.casefold() == yes or yes_or_no(cell)) is not None:
-                flags[row] = answer
-            elif not is_missing(cell):
-                self.fault(row, f"{self.labels[name]} is {cell!r}.", "Write yes or no.")
-        return flags
-
     def money(self, name: str) -> np.ndarray:
         """No price has three decimals, so in a comma-separated file "115,900" is thousands."""
         if self.separator == "," and self._decimal_mark is None:

@@ -81,7 +81,7 @@ class _Parser:
             found = self.either()
             self.expect(")")
             return found
-        heading, keys = self._text("in", "is", "not", "like"), [key(cell) for cell in self._header]
+        heading, keys = self._text("in", "is", "not", "like", "between"), [key(cell) for cell in self._header]
         if key(heading) not in keys:
             raise ValueError(f"there is no column {heading}, only {some(filter(None, self._header), 30)}")
         place, test = keys.index(key(heading)), self._test()
@@ -111,6 +111,11 @@ class _Parser:
         if asks_null:
             self.expect("null")
             return lambda cell: is_missing(cell) != negated
+        if self.accept("between"):
+            low = self._text("and")
+            self.expect("and")
+            high = self._text("and", "or")
+            return lambda cell: (_ordered(cell, ">=", low) and _ordered(cell, "<=", high)) != negated
         if self.accept("like"):
             pattern = re.sub(r"[*?[]", r"[\g<0>]", self._text("and", "or").casefold())
             return lambda cell: fnmatchcase(cell.casefold(), pattern.replace("%", "*").replace("_", "?")) != negated

@@ -41,12 +41,16 @@ def _plan(call: Call, network_id: int, request: PlanRequest) -> Shutoff:
 
     An incident builds on earlier ones only. Otherwise two would each leave a shared valve to the other.
     """
-    study = call.study(call.network(network_id), request.scenario)
+    network = call.network(network_id)
+    study = call.study(network, request.scenario)
     alone = request.without_incidents or request.scenario is not None
     incidents = [] if alone else call.rows(tables.Incident, network_id)
     others = [row for row in incidents if row.open and row.id != request.incident]
     known_to_fail = [valve for row in others for valve in _present(study, row.failed_valves)]
-    lost = [row for row in incidents if (row.open or row.id == request.incident) and not _still_fits(study, row)]
+    counts = {"nodes": study.network.node_count, "valves": len(study.valves), "segments": study.layout.count}
+    read_differently = any(network.check.get(name) != number for name, number in counts.items())
+    in_play = [row for row in incidents if read_differently and (row.open or row.id == request.incident)]
+    lost = [row for row in in_play if not _still_fits(study, row)]
     if lost:
         message = (
             f"The network is now read differently, and no longer fits the incident {some(row.title for row in lost)}."
