@@ -186,3 +186,11 @@ def test_a_fault_in_an_archive_names_the_archive(tmp_path):
         archive.writestr("gates.gpkg", "no database")
     with pytest.raises(pw.InputError, match=r"a\.zip:gates\.gpkg: This is not"):
         pw.load(FORMATS / "model.inp", valves=tmp_path / "a.zip")
+
+
+@pytest.mark.parametrize(("position", "warnings"), [("Open", []), ("Closed", ["has 1 closed valve (Z7)"])])
+def test_a_closed_valve_in_a_layer_of_control_valves_is_named(tmp_path, position, warnings):
+    folder = street(tmp_path, wControlValve=[point("Z7", 150, 0, NORMALPOSITION=position)])
+    said = [finding.message for finding in pw.load(folder).findings if finding.kind == "unused_layer"]
+    assert len(said) == len(warnings)
+    assert all(part in message for part, message in zip(warnings, said, strict=True))

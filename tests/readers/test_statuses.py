@@ -171,6 +171,45 @@ def test_a_status_code_is_not_applied_to_a_kind_and_a_closed_conduit_is_open(tmp
     assert (system.valves.ids.tolist(), plan.close_valves) == (["A"], ["A"])
 
 
+def test_a_zone_valve_without_a_position_is_asked_about(tmp_path):
+    folder = street(tmp_path, valves=[point("A", 90, 0, type="Gate"), point("B", 210, 0, type="Zone Break")])
+    assert "'type:Zone Break': 'MEANING'" in warning(pw.check(pw.load(folder)), "zone_valves")
+    for meaning, closed in (("closed", [False, True]), ("open", [False, False])):
+        system = pw.load(folder, statuses={"type:Zone Break": meaning})
+        assert system.valves.closed.tolist() == closed
+        assert "zone_valves" not in [finding.kind for finding in system.findings]
+
+
+def test_french_headings_and_answers(tmp_path):
+    own = {"A": ("ouverte", "N", "O"), "B": ("fermée", "N", "O"), "C": ("ouverte", "O", "O"), "D": ("", "N", "N")}
+    headings = ("etat_ouverture", "blocage", "enservice")
+    valves = [
+        (point("", 60 * n, 0)[0], {"id_aep_vanne": name, **dict(zip(headings, cells, strict=True))})
+        for n, (name, cells) in enumerate(own.items(), 1)
+    ]
+    found = pw.load(street(tmp_path, valves=valves)).valves
+    assert found.ids.tolist() == ["A", "B", "C"]
+    assert (found.closed.tolist(), found.operable.tolist()) == ([False, True, False], [True, True, False])
+
+
+@pytest.mark.parametrize(("heading", "usual", "own"), [("OBST", "", "COVPAV"), ("fnappaep", "03", "02")])
+def test_codes_that_we_do_not_know_put_their_valve_in_doubt(tmp_path, heading, usual, own):
+    valves = [
+        point(name, x, 0, **{heading: own if name == "B" else usual})
+        for name, x in zip("ABC", (90, 210, 250), strict=True)
+    ]
+    plan = pw.shutoff(pw.load(street(tmp_path, valves=valves)), "P2")
+    assert f"B ({heading} is {own!r})" in warning(plan, "valves_in_doubt")
+    assert own in warning(plan, "unused_valve_column")
+
+
+def test_two_columns_may_both_be_named_as_statuses(tmp_path):
+    valves = [point("A", 90, 0, one="closed", two="active"), point("B", 210, 0, one="open", two="removed")]
+    system = pw.load(street(tmp_path, valves=valves), columns={"status": ["one", "two"]})
+    assert (system.valves.ids.tolist(), system.valves.closed.tolist()) == (["A"], [True])
+    assert "option_repeated" not in [finding.kind for finding in system.findings]
+
+
 HEADER = ["Status", "Pipe size", "closed"]
 ROWS = [["In use", "100", "True"], ["d'Arcy", "80,5", "0"], ["", "", ""], ["Abandoned", "300", "False"]]
 

@@ -82,7 +82,7 @@ def test_an_unknown_kind_is_named_with_the_option_that_settles_it(tmp_path, comm
     plan = pw.shutoff(pw.load(folder), "P2")
     assert "'XQ7' (1)" in warning(plan, "unknown_valve_kind")
     assert "B (type is 'XQ7')" in plan.warnings[0]
-    assert "--valve-kind XQ7=none" in command("check", folder)[1]
+    assert "--valve-kind XQ7=KIND" in command("check", folder)[1]
     settled = pw.shutoff(pw.load(folder, valve_kinds={"xq7": "none"}), "P2")
     assert (settled.close_valves, settled.warnings) == (["A"], [])
     assert "fits no value" in pw.check(pw.load(folder, valve_kinds={"XQ8": "none"})).findings.to_string()

@@ -52,7 +52,8 @@ class Details:
 def is_id_heading(heading: str) -> bool:
     """Of the feature itself, as far as a heading tells, and not of a street, a zone or a pipe's end."""
     other = re.search(r"^fk|road|street|zone|dma|sector|map|sheet|order|from|^to|start|end|parent", heading, re.I)
-    return not other and bool(re.search(r"(id|no|nr|num|number|code|tag|ref|編號|编号)\W?$", heading, re.IGNORECASE))
+    own = r"(id|no|nr|num|number|nummer|numero|code|tag|ref|編號|编号)\W?$|identifi|^id(?!le|.*(node|noeud|rue))"
+    return not other and bool(re.search(own, heading, re.IGNORECASE))
 
 
 def _rank(heading: str) -> int:

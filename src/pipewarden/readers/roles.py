@@ -7,10 +7,10 @@ from pipewarden.readers.tables.table import key
 
 _NAMES = {
     "pipes": "pipes pipe mains main pipelines pipeline gasmains watermains waterlines waterline arc conduites "
-    "leitungen tuberias 管線 管线 管道 管段",
-    "valves": "valves valve vannes vanne schieber valvulas 閥門 阀门 閥 阀 開關閥 制水閥",
+    "conduite canalisations canalisation leitungen leitung leidingen leiding tuberias tuberia 管線 管线 管道 管段",
+    "valves": "valves valve vannes vanne schieber afsluiters afsluiter valvulas valvula 閥門 阀门 閥 阀 開關閥 制水閥",
     "customers": "customers customer meters meter subscribers subscriber consumers connec connections "
-    "serviceconnection abonnes 用戶 用户",
+    "serviceconnection abonnes compteurs livraison 用戶 用户",
     "sources": "sources source tanks tank reservoirs reservoir springs spring wells well boreholes plant plants "
     "waterworks watertowers extgrid 氣源 气源 水源 水池 配水池 水塔 stations 整壓站 调压站",
     "hazard": "hazard hazards blocks",
@@ -38,11 +38,10 @@ def role_of(name: str) -> tuple[str, int] | None:
         return None
     for ending in (words, _EDITION.sub("", words)):
         parts = ending.split()
-        last = {"".join(parts[-1:]), "".join(parts[-2:]), re.sub("^(water|gas|system)+", "", "".join(parts[-1:]))}
+        word = "".join(parts[-1:])
+        last = {word, "".join(parts[-2:]), re.sub("^(water|wasser|gas|system)+", "", word)} - {"stations"}
         for role, names in _NAMES.items():
-            if last & set(names.split()) - {"stations"} or any(
-                ending.endswith(n) for n in names.split() if not n.isascii()
-            ):
+            if any(own in last if own.isascii() else ending.endswith(own) for own in names.split()):
                 is_other = _NO_SOURCE.search(words) if role == "sources" else role != "customers" and "service" in words
                 return None if is_other else (role, LIKELY)
     return None

@@ -21,7 +21,7 @@ _LATERAL = (
     "消防 消火栓 用戶 用户 入户 表前"
 )
 _OUTLET = (
-    "blow_off bo bov blow wash_out wo scour drain* flush* purg[ae] vidange entleer* spul* desague descarga "
+    "blow_off bloff bo bov blow wash_out wo scour drain* flush* purg[ae] vidange entleer* spul* desague descarga "
     "outfall overflow trop_plein 排泥 排水 排污 泄水 洩水 放散"
 )
 _WORDS = {  # the first that matches counts: a "hydrant gate valve" is a hydrant's
@@ -31,9 +31,10 @@ _WORDS = {  # the first that matches counts: a "hydrant gate valve" is a hydrant
     "reducing reducer reduct* redu sustain* pressure_(reducing|sustaining|control) 減壓 减压 止回 逆止 調壓 调压",
     SERVICE: f"{_LATERAL} curb* kerb corp corporation stop_cock stop_tap ferrule meter aux auxiliary efv "
     "excess_flow green",
-    ISOLATION: "isolat* iso gate gv rwgv rsgv butterfly bfv bv btfy sluice sv ball plug cone globe wedge knife "
+    ISOLATION: "isolat* iso gate gv rwgv rsgv butterfly bfv bfly bv btfy sluice sv ball plug cone globe wedge knife "
     "resilient double_dis[ck] line in_line main main_line system distribution transmission shut_off stop "
-    "section* block zone boundary division by_pass tapping tcv reseau sectionnement *schieber *klappe "
+    "section* block zone boundary division by_pass tapping tcv reseau sectionnement sectorisation coupure opercule "
+    "papillon afsluiter *schieber *klappe "
     "compuerta mariposa corte 制水 閘 闸 蝶 球 開關 开关",
 }
 _PATTERNS = {kind: re.compile(any_of(words)) for kind, words in _WORDS.items()}
@@ -51,9 +52,13 @@ _HEADINGS = (
 )
 _VALVE_HEADINGS = (
     f"{_HEADINGS} valve_type vlv_type v_type valve_kind valve_function valve_use valve_usage valve_purpose "
-    "valve_class valve_category valve_sub_type 閥門類型 阀门类型 閥類 閥門種類"
+    "valve_func vlv_func fonction_vanne type_vanne tipo_valvula valve_class valve_category valve_sub_type "
+    "閥門類型 阀门类型 閥類 閥門種類"
 )
-_PIPE_HEADINGS = f"{_HEADINGS} pipe_type line_type main_type pipe_function pipe_use main_use pipe_class arc_type"
+_PIPE_HEADINGS = (
+    f"{_HEADINGS} pipe_type line_type main_type pipe_function pipe_use main_use pipe_class arc_type "
+    "fonction_canalisation"
+)
 # Columns of yes and no, with the kind for each answer.
 _FLAGS = {
     "hydr_flag hydrant_flag hydrant_valve is_hydrant": {True: SERVICE},
@@ -153,7 +158,7 @@ def _kind(table: Table, heading: str, cell: str, answers: dict[bool, str] | None
 
 
 def _warn_of_unknown(table: Table, heading: str, cells: list[str]) -> None:
-    examples = dict.fromkeys(option_keys(heading, cells), NONE)
+    examples = dict.fromkeys(option_keys(heading, cells), "KIND")
     table.reading.warn(
         "unknown_valve_kind",
         f"The {heading} of {count(len(cells), 'valve')} is not understood: {tally(cells, 12)}. "

@@ -57,8 +57,9 @@ def own_ids(table: Table) -> np.ndarray:
     noun, reading = NOUNS[table.what], table.reading
     names = _numbered(table.text(noun), table.lines, noun)
     if unclear := sum(name != given for name, given in zip(names, table.text(noun), strict=True)):
-        message = f"An ID is missing or shared for {count(unclear, noun)}, named by number instead."
-        reading.note(message, f"Give each its own ID in a column '{noun}'.", file=table.file)
+        cause = "An ID is missing or shared" if noun in table else "No column of IDs is found"
+        mend = f"Give each its own ID, or name the column that does with {option('columns', {noun: 'YOURS'})}."
+        reading.note(f"{cause} for {count(unclear, noun)}, named by number instead.", mend, file=table.file)
     present = set(names)
     changed = {old: new for old, new in zip(table.text(_FORMER), names, strict=True) if old and old not in present}
     reading.renamed.setdefault(noun, {}).update(changed)

@@ -40,7 +40,8 @@ def doubt_spare(table: Table, read: list[str], kinds: Sequence[str] = ()) -> lis
     noun, known = NOUNS[table.what], [*headed_as(table, _BOOKKEEPING), *kind_headings(table)]
     for heading in (heading for heading in spare_headings(table) if heading not in (*read, *kinds)):
         counts = Counter(cell for cell in table.cells(heading) if not is_missing(cell))
-        if not (found := suspicion(Column(table.what, heading, set(counts), has_kinds=bool(kinds)))):
+        varies = len(counts) > 1 or counts.total() <= len(table) / 2
+        if not (found := suspicion(Column(table.what, heading, set(counts), varies, has_kinds=bool(kinds)))):
             quiet += [heading] * (heading not in known)
             continue
         values, mend = found

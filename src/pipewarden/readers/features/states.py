@@ -30,22 +30,26 @@ MEANINGS: dict[str, Meaning] = {
 _PHRASES = [
     ("active", "to_be_retired to_be_abandoned to_be_removed (proposed|planned)_(for_)?(abandon*|removal|retirement)"),
     ("abandoned", "not_in_(use|service) out_of_(use|service) not_active shut_down under_construction hors_service"),
-    ("inoperable", "paved_over buried inaccessible not_(found|located|accessible) can_not_locate"),
+    ("inoperable", "paved_over covered_by_pavement buried inaccessible not_(found|located|accessible) can_not_locate"),
     ("abandoned", "abandon* aband? abn abnd disused unused removed retired decommissioned destroyed demolished"),
-    ("abandoned", "inactive obsolete proposed planned planified future project(ed)? deleted"),
+    ("abandoned", "inactive outserv obsolete proposed planned planified prop future project(ed)? deleted"),
     ("abandoned", "desaffecte* detruit* projet(e)? ausser_betrieb stillgelegt geplant fuera_de_servicio"),
     ("abandoned", "obsoleto planificado 廢棄 废弃 停用 拆除 規劃 规划"),
     ("inoperable", "(not|non)_(operable|operational|working|functional) inoperable inoperative inop unoperable"),
-    ("inoperable", "broken stuck seized frozen jammed defective faulty failed defekt bloquee? averiada 故障 損壞 损坏"),
+    (
+        "inoperable",
+        "broken broke stuck seized frozen jammed defective faulty failed defekt bloquee? averiada 故障 損壞 损坏",
+    ),
     ("closed", "closed? shut cerrad[ao] fermee? geschlossen 常閉 常闭 關閉 关闭 關 关"),
     ("open", "open(ed)? throttled abiert[ao] ouverte? offen 常開 常开 開啟 开启 開 开"),
-    ("operable", "operable working functional good ok"),
+    ("operable", "operable oper working functional good ok"),
     ("active", "active act in_(use|service|operation) on_service existing live operative operational operating"),
     ("active", "as_built installed commissioned current en_service in_betrieb en_servicio operativo 使用中 在用 現役"),
 ]
 _PATTERNS = [(MEANINGS[meaning], re.compile(any_of(phrases))) for meaning, phrases in _PHRASES]
 _FILLERS = re.compile(any_of(r"normally normal fully full partially partly valve in place and left position \d{4}"))
 _LETTERS = {"c": "closed", "nc": "closed", "n c": "closed", "zu": "closed", "o": "open", "n o": "open", "auf": "open"}
+_LETTERS |= {"is": "active", "en projet": "abandoned"}
 _QWAT = {"1301": "active", "1307": "active"} | {str(code): "abandoned" for code in range(1302, 1307)}
 _GISWATER = {"0": "abandoned", "1": "active", "2": "abandoned"}
 _ESRI = dict.fromkeys(["1", "2", "4", "32", "64"], "abandoned") | {"8": "active", "16": "active"}
@@ -59,13 +63,18 @@ _COLUMNS: list[tuple[str, Meaning, str]] = [
     ("status", {}, "op_status operating_status operational_status operability construction_status asset_state"),
     ("status", {}, "normal_status norm_stat normal_state normal_position norm_pos position valve_position open_closed"),
     ("status", {}, "statut etat estado zustand betriebsstatus stellung 狀態 状态 使用狀態 使用状态 开关状态 開關狀態"),
+    ("status", {}, "const_status etat_service etat_ouverture etat_connexion"),
     ("closed", {CLOSED: True}, "closed is_closed shut"),
     ("normally_closed", {CLOSED: True}, "normally_closed norm_closed normally_shut"),
     ("open", {CLOSED: False}, "open opened is_open"),
     ("normally_open", {CLOSED: False}, "normally_open norm_open"),
     ("operable", {INOPERABLE: False}, "operable is_operable operational functional working"),
-    ("inoperable", {INOPERABLE: True}, "inoperable broken is_broken defective stuck seized"),
-    ("active", {GONE: False}, "active is_active active_flag live in_service in_use is_operative status_active"),
+    ("inoperable", {INOPERABLE: True}, "inoperable broken is_broken defective stuck seized blocage"),
+    (
+        "active",
+        {GONE: False},
+        "active is_active active_flag live in_service en_service in_use is_operative status_active",
+    ),
     ("abandoned", {GONE: True}, "abandoned aband is_abandoned retired removed proposed"),
 ]
 # How things stand today counts only where the normal position is not given.
@@ -79,6 +88,7 @@ _IN_A_KIND = {
     INOPERABLE: re.compile(any_of("inoperable inop broken")),
     CLOSED: re.compile(any_of("closed")),
 }
+_USUALLY_CLOSED = re.compile(any_of("zone boundary division divide sectorisation"))
 _CHOSEN, _NORMAL, _CURRENT = range(3)
 
 
@@ -149,12 +159,13 @@ def _codes(table: Table, heading: str) -> dict[str, str]:
 def _read(table: Table, heading: str, yes: Meaning) -> dict[str, Meaning | None]:
     """The meaning of each value in a column."""
     codes, meanings = _codes(table, heading), dict[str, Meaning | None]()
+    oui = "o" if set(map(str.lower, table.cells(heading))) - {""} == {"o", "n"} else None
     for cell in dict.fromkeys(table.cells(heading)):
         if said := told(table, "statuses", heading, cell) or codes.get(cell):
             meanings[cell] = MEANINGS[said]
         elif is_missing(cell):
             meanings[cell] = {}
-        elif yes and (answer := yes_or_no(cell)) is not None:
+        elif yes and (answer := cell.lower() == oui or yes_or_no(cell)) is not None:
             meanings[cell] = {aspect: holds == answer for aspect, holds in yes.items()}
         else:
             meanings[cell] = meaning_of(cell)
@@ -164,11 +175,12 @@ def _read(table: Table, heading: str, yes: Meaning) -> dict[str, Meaning | None]
 
 
 def _within_kind(table: Table, heading: str, cell: str) -> Meaning:
-    """What the user says of a status holds here only for a value that names one: a subtype 1 is not a status 1."""
+    """What the user says of a status holds for a kind that names one, or if it names this column: 1 may be both."""
     words = "" if re.search(r"\b(not|be)\b", plain(cell)) else plain(cell)
     aspects = _IN_A_KIND if table.what == "valves" else [GONE]
     found = {aspect: True for aspect in aspects if _IN_A_KIND[aspect].search(words)}
-    return MEANINGS[said] if found and (said := told(table, "statuses", heading, cell)) else found
+    said = told(table, "statuses", heading, cell, anywhere=bool(found))
+    return MEANINGS[said] if said else found
 
 
 def read_states(table: Table) -> States:
@@ -198,6 +210,7 @@ def read_states(table: Table) -> States:
         doubt = with_doubts(doubt, heading, cells)
     if table.what == "valves":
         _warn_of_two_positions(table, said[CLOSED], closed, is_gone, doubt)
+        _warn_of_zone_valves(table, ~is_gone & np.all([answer < 0 for *_, answer in said[CLOSED]], axis=0))
         if np.count_nonzero(closed & ~is_gone) > max(np.count_nonzero(~is_gone) / 2, 2):
             by = some(heading for _, heading, answer in said[CLOSED] if (answer == 1).any())
             mend = f"If that is misread, see {option('columns')} and {option('statuses')}."
@@ -237,6 +250,20 @@ def _warn_of_unknown(table: Table, heading: str, cells: list[str]) -> None:
         f"or set the column aside with {option('ignore_columns', f'{table.what}:{heading}')}.",
         file=table.file,
     )
+
+
+def _warn_of_zone_valves(table: Table, without_position: np.ndarray) -> None:
+    for heading in kind_headings(table):
+        cells = list(compress(table.cells(heading), without_position))
+        zonal = {cell for cell in set(cells) if _USUALLY_CLOSED.search(plain(cell))}
+        if cells := [cell for cell in cells if cell in zonal]:
+            examples = {f"{heading}:{cell}": "MEANING" for cell in sorted(zonal)[:2]}
+            table.reading.warn(
+                "zone_valves",
+                f"Taken to be open for want of a position, though such valves are often closed: {tally(cells)}.",
+                f"Say which of open or closed each is, as in {option('statuses', examples)}.",
+                file=table.file,
+            )
 
 
 def _warn_of_two_positions(

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from pipewarden.network.details import is_id_heading
 from pipewarden.readers.features.kinds import ISOLATION, kind_of
 from pipewarden.readers.features.states import meaning_of
 from pipewarden.readers.features.words import any_of, plain
@@ -13,9 +14,17 @@ from pipewarden.wording import option
 Suspicion = tuple[set[str], str] | None
 _FEW = 30
 _OF_PLACE = re.compile(r"addr|street|stname|road|suburb|city|owner|mail")
-_OF_STATE = re.compile(r"stat(us)?$|\w[^e]state$|lifecyc|aband|retire|remov|decomm|activ|enabled|inservice|inuse")
-_OF_VALVE = re.compile(r"open|closed?$|shut|oper(ab|at)(?!or|ed)|broke|stuck|accessib|currently|pos$")
+_OF_STATE = re.compile(
+    r"stat(us)?$|\w[^e]state$|lifecyc|aband|retire|remov|decomm|activ|enabled|inservice|inuse|^etat|^estado|zustand|betrieb"
+)
+_OF_VALVE = re.compile(r"open|closed?$|shut|oper(ab|at)(?!or|ed)|broke|stuck|accessib|currently|pos$|^obst|stellung")
 _OF_KIND = re.compile(r"^(v|vlv|valve).*(typ|kind|fun|use|purp|cat|class)|(sub|vlv)typ")
+_OF_FUNCTION = re.compile(r"(fun[ck]|fonct|purpose)(?!.*loc)")
+_HARMLESS = re.compile(
+    r"size|diam|^dn|^pn|turn|dir|clock|hand|sens|year|date|annee|jahr|zone|dma|sector|district|ward|mat|depth|elev"
+    r"|press|manuf|make|model|map|grid|sheet|source|maint|angle|rotat|accura|precis|cond|enabled|activ"
+)
+_CODE = re.compile(r"[^\W\d_]{1,5}|\d{1,2}")
 _OF_END = re.compile(r"(year|date)(end|aband|retire|remov)|(end|aband|retire|remov)\w*(year|date)")
 _NO_DATE = re.compile(r"0+$|9999|1899|1900|2999")
 _DATE = re.compile(r"\d{4}\W\d\d|\d\d\W\d{4}")
@@ -30,7 +39,7 @@ _YES = {
 _GONE = "abandon* aband abnd removed disused decommissioned out_of_service"
 _ALARMING = {
     "valves": f"{_GONE} inoperable inop stuck seized broken closed shut (not|non)_operable not_close paved_over "
-    "can_not_locate air_valve air_release air_vac* arv blow_off wash_out",
+    "covered_by_pavement can_not_locate air_valve air_release air_vac* arv blow_off wash_out",
     "pipes": f"{_GONE} proposed",
     "assets": _GONE,
 }
@@ -45,6 +54,7 @@ class Column:
     what: str  # such as valves
     heading: str
     values: set[str]  # without the empty ones
+    varies: bool  # it has several values, or one that few rows have
     has_kinds: bool  # another column gives the kind of valve
 
     def holding(self, phrases: str) -> set[str]:
@@ -77,7 +87,7 @@ def _ended(column: Column) -> Suspicion:
 
 def _states(column: Column) -> Suspicion:
     name, values, is_valve = key(column.heading), column.values, column.what == "valves"
-    named = len(values) > 1 and (_OF_STATE.search(name) or (is_valve and _OF_VALVE.search(name)))
+    named = column.varies and (_OF_STATE.search(name) or (is_valve and _OF_VALVE.search(name)))
     if all(_DIRECTION.fullmatch(plain(value)) for value in values) or re.search("clock|turn.?to|dir", name):
         return None
     if named and all(yes_or_no(value) is not None for value in values):
@@ -96,7 +106,11 @@ def _states(column: Column) -> Suspicion:
 def _kinds(column: Column) -> Suspicion:
     if column.what != "valves":
         return None
-    named = len(column.values) > 1 and _OF_KIND.search(key(column.heading)) and not column.has_kinds
+    name, values = key(column.heading), column.values
+    # With no kinds known, any short codes may be kinds, under whatever heading.
+    coded = 1 < len(values) <= 12 and all(map(_CODE.fullmatch, values)) and not _HARMLESS.search(name)
+    coded = coded and not is_id_heading(column.heading) and not all(map(_DIRECTION.fullmatch, map(plain, values)))
+    named = column.varies and (_OF_FUNCTION.search(name) or (not column.has_kinds and (coded or _OF_KIND.search(name))))
     bare = [value for value in column.values if " " not in plain(value) and not column.has_kinds]
     if named or any(kind_of(value) not in (None, ISOLATION) and not re.search(r"\d", value) for value in bare):
         return column.values, f"If it holds the kind of valve, add {option('columns', {'kind': column.heading})}"

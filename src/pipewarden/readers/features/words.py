@@ -43,10 +43,10 @@ def chosen_as(table: Table, ours: str) -> list[str]:
     return found
 
 
-def told(table: Table, field: str, heading: str, cell: str) -> str | None:
+def told(table: Table, field: str, heading: str, cell: str, *, anywhere: bool = True) -> str | None:
     """What the user says that a value means, in this column or else in any."""
     meanings: Mapping[str, str] = getattr(table.reading.choices, field)
-    for wanted in (f"{heading}:{cell}", cell):
+    for wanted in [f"{heading}:{cell}"] + [cell] * anywhere:
         for theirs, meaning in meanings.items():
             if theirs.strip().casefold() == wanted.casefold():
                 table.reading.used.add((field, theirs))

@@ -59,7 +59,7 @@ def _fitting(offers: _Offers, role: str, model: str) -> str | None:
     if len(found) > 1:
         message = f"Several layers could hold the {role}: {some(PurePath(source).name for source in found)}."
         named = "as the model" if role == "pipes" else f"with {option(role)}"
-        raise InputError(message, f"Keep one of them here, or name it {named}.", file=model)
+        raise InputError(message, f"If all are in use, merge them; otherwise name the right one {named}.", file=model)
     return found[0] if found else None
 
 

@@ -12,6 +12,7 @@ from pipewarden.readers.assets import open_assets, read_assets
 from pipewarden.readers.customers import nearest_own, open_customers, placed_customers
 from pipewarden.readers.gis import joining
 from pipewarden.readers.gis.finding import find_layers
+from pipewarden.readers.gis.other_valves import warn_of_other_valves
 from pipewarden.readers.gis.pipes import read_pipes
 from pipewarden.readers.gis.snap import Snapper, distance_to
 from pipewarden.readers.gis.sources import with_sources
@@ -57,6 +58,7 @@ def read_gis_system(
     valves, strays, ends = None, list[Stray](), np.zeros(0, np.int64)
     if "valves" in inputs:
         valves, strays, _ = read_valves(inputs["valves"], network, snap_m, assets.lateral, pipes.disused, reading)
+        warn_of_other_valves(inputs, network, reading)
     if served:
         snapper = Snapper(network, served.table.file)
         found = nearest_own(snapper, served, assets.untapped)

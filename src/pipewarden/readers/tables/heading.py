@@ -14,6 +14,7 @@ from pipewarden.wording import option
 
 # The tables that describe things in the ground, and what they call one. Their other columns are kept.
 NOUNS = {"pipes": "pipe", "assets": "pipe", "valves": "valve", "customers": "customer", "sources": "source"}
+_ALL_READ = ("status", "normally_open", "normally_closed", "operable", "inoperable")  # however many columns hold them
 FILTERED = "it does not meet the condition given for its layer"
 
 
@@ -34,7 +35,7 @@ def headed(
     for ours, theirs in reading.choices.columns:
         if ours in found and key(theirs) in keys:
             reading.used.add(("columns", (ours, theirs)))
-            if keys[found[ours]] != key(theirs):
+            if keys[found[ours]] != key(theirs) and ours not in _ALL_READ:
                 message = f"Two columns are named for {ours}, and only the last counts: {header[found[ours]]}."
                 reading.warn("option_repeated", message, "Name one.", file=file)
     if what not in NOUNS and (unused := [cell for n, cell in enumerate(kept) if cell and n not in found.values()]):
