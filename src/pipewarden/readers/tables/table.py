@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -27,6 +27,7 @@ _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|sum|summe|gesamt|итог�
 _UNIT = re.compile(r"[(\[].*[)\]]|mm|m|km|ft|in|years?|yr|yyyy|psi|bar|kpa|%|[$€£¥]|usd|eur|\S{1,6}/[a-z/ ·]+", re.I)
 
 
+@lru_cache(4096)
 def key(heading: str) -> str:
     """A heading without case, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).casefold()))
