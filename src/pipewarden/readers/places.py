@@ -28,6 +28,13 @@ def split_layer(source: str) -> tuple[Path, str | None]:
     return (Path(match[1]), match[2]) if match else (Path(source), None)
 
 
+def identity(source: str) -> tuple[Path, str]:
+    """The same for one layer however its path is written, and for a layer and its zip."""
+    path, name = split_layer(source)
+    path = path.resolve()
+    return path.parent / path.stem, (name or "").lower()
+
+
 def is_layer(path: Path) -> bool:
     return path.suffix.lower() in LAYER_SUFFIXES
 

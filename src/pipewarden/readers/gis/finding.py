@@ -3,7 +3,7 @@
 from pathlib import PurePath
 
 from pipewarden.errors import InputError, some
-from pipewarden.readers.places import is_gis, offered, split_layer
+from pipewarden.readers.places import identity, is_gis, offered, split_layer
 from pipewarden.readers.roles import EXACT, LIKELY, role_of
 from pipewarden.readers.text import Reading
 from pipewarden.wording import option
@@ -75,12 +75,8 @@ def _sources(offers: _Offers) -> list[str]:
 
 
 def _report(offers: _Offers, inputs: dict[str, str], given: dict[str, str], reading: Reading) -> None:
-    def same(source: str) -> tuple[object, str]:
-        path, name = split_layer(source)
-        return path.resolve().with_suffix(""), (name or "").lower()
-
-    used = set(map(same, inputs.values()))
-    spare = [(name, source) for name, source in offers if same(source) not in used and is_gis(source)]
+    used = set(map(identity, inputs.values()))
+    spare = [(name, source) for name, source in offers if identity(source) not in used and is_gis(source)]
     names = {source: name for name, source in offers}
     if taken := [
         f"{role.split()[0]} from {names[own]}" for role, own in inputs.items() if names.get(own, role) != role

@@ -6,7 +6,7 @@ from pipewarden.errors import InputError, count, some
 from pipewarden.network.model import Network
 from pipewarden.readers.features.rows import choose_ids, in_use, own_ids
 from pipewarden.readers.features.words import any_of, plain
-from pipewarden.readers.places import is_gis, offered, split_layer
+from pipewarden.readers.places import identity, is_gis, offered, split_layer
 from pipewarden.readers.records import read_records
 from pipewarden.readers.text import Reading
 from pipewarden.readers.valves import HEADINGS
@@ -15,9 +15,9 @@ _IN_LINE = re.compile(rf"({any_of('control check zone flow')}) valves?\b")
 
 
 def warn_of_other_valves(inputs: dict[str, str], network: Network, reading: Reading) -> None:
-    used = _place(inputs["valves"])
+    used = identity(inputs["valves"])
     for name, source in offered(split_layer(inputs["model"])[0], reading):
-        if not (found := _IN_LINE.search(plain(name))) or not is_gis(source) or _place(source) == used:
+        if not (found := _IN_LINE.search(plain(name))) or not is_gis(source) or identity(source) == used:
             continue
         try:
             closed, unsure = _closed(source, network, reading), found[1] == "zone"
@@ -27,11 +27,6 @@ def warn_of_other_valves(inputs: dict[str, str], network: Network, reading: Read
             said = f"has {count(len(closed), 'closed valve')} ({some(closed)})" if closed else "may have closed valves"
             message = f"The layer {name} is not used, but {said}. Plans take water to pass there."
             reading.warn("unused_layer", message, "Copy those that stop a main into the layer of valves.")
-
-
-def _place(source: str) -> tuple[object, str]:
-    path, name = split_layer(source)
-    return path.resolve(), (name or "").lower()
 
 
 def _closed(source: str, network: Network, reading: Reading) -> list[str]:
