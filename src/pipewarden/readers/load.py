@@ -17,7 +17,7 @@ from pipewarden.readers.assets import open_assets, read_assets, renamed_material
 from pipewarden.readers.coefficients import read_coefficients
 from pipewarden.readers.customers import read_customers
 from pipewarden.readers.features.kinds import CHOICES as KIND_CHOICES
-from pipewarden.readers.features.states import MEANINGS
+from pipewarden.readers.features.meanings import MEANINGS
 from pipewarden.readers.inp.model import read_inp
 from pipewarden.readers.places import is_gis, refuse_drawing
 from pipewarden.readers.project import FILES, is_project, listed, with_project

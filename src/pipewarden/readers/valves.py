@@ -11,7 +11,7 @@ from pipewarden.network.valves import Valves, generated_valves, throttle_valves
 from pipewarden.readers.features.kinds import CONTROL, ISOLATION, NONE, SERVICE, Kinds, read_kinds
 from pipewarden.readers.features.rows import choose_ids, in_use, own_ids, without
 from pipewarden.readers.features.spare import doubt_spare, keep_details, spare_headings
-from pipewarden.readers.features.words import tally
+from pipewarden.readers.features.words import all_doubts, tally
 from pipewarden.readers.records import read_records
 from pipewarden.readers.tables.ids import AS_TEXT, SCIENTIFIC, Lookup
 from pipewarden.readers.tables.table import Table
@@ -81,7 +81,7 @@ def _bounding(table: Table, *, is_layer: bool) -> tuple[Table, Valves]:
         operable=~states.inoperable,
         failure_probability=table.numbers("failure_probability", 0, 1),
         service=kinds.kind == SERVICE,
-        doubt=np.array(["; ".join(filter(None, parts)) for parts in doubts], object),
+        doubt=np.array([all_doubts(*parts) for parts in doubts], object),
     )
     _report_kinds(table, kinds, idle)
     reasons = [

@@ -9,47 +9,12 @@ import numpy as np
 
 from pipewarden.errors import count, some
 from pipewarden.readers.features.kinds import kind_headings
+from pipewarden.readers.features.meanings import CLOSED, GONE, INOPERABLE, MEANINGS, Meaning, meaning_of
 from pipewarden.readers.features.words import any_of, chosen_as, headed_as, option_keys, plain, tally, told, with_doubts
 from pipewarden.readers.tables.heading import NOUNS
 from pipewarden.readers.tables.table import Table, is_missing, key, yes_or_no
 from pipewarden.wording import option
 
-CLOSED, INOPERABLE, GONE = "closed", "inoperable", "abandoned"
-Meaning = dict[str, bool]  # for each of those three that a cell speaks of: whether it holds
-
-# What --status takes.
-MEANINGS: dict[str, Meaning] = {
-    "open": {CLOSED: False},
-    "closed": {CLOSED: True},
-    "operable": {INOPERABLE: False},
-    "inoperable": {INOPERABLE: True},
-    "active": {GONE: False},
-    "abandoned": {GONE: True},
-}
-# Tried in this order, and each match is taken out of the cell: "not in use" before "in use".
-_PHRASES = [
-    ("active", "to_be_retired to_be_abandoned to_be_removed (proposed|planned)_(for_)?(abandon*|removal|retirement)"),
-    ("abandoned", "not_in_(use|service) out_of_(use|service) not_active shut_down under_construction hors_service"),
-    ("inoperable", "paved_over covered_by_pavement buried inaccessible not_(found|located|accessible) can_not_locate"),
-    ("abandoned", "abandon* aband? abn abnd disused unused removed retired decommissioned destroyed demolished"),
-    ("abandoned", "inactive outserv obsolete proposed planned planified prop future project(ed)? deleted"),
-    ("abandoned", "desaffecte* detruit* projet(e)? ausser_betrieb stillgelegt geplant fuera_de_servicio"),
-    ("abandoned", "obsoleto planificado 廢棄 废弃 停用 拆除 規劃 规划"),
-    ("inoperable", "(not|non)_(operable|operational|working|functional) inoperable inoperative inop unoperable"),
-    (
-        "inoperable",
-        "broken broke stuck seized frozen jammed defective faulty failed defekt bloquee? averiada 故障 損壞 损坏",
-    ),
-    ("closed", "closed? shut cerrad[ao] fermee? geschlossen 常閉 常闭 關閉 关闭 關 关"),
-    ("open", "open(ed)? throttled abiert[ao] ouverte? offen 常開 常开 開啟 开启 開 开"),
-    ("operable", "operable oper working functional good ok"),
-    ("active", "active act in_(use|service|operation) on_service existing live operative operational operating"),
-    ("active", "as_built installed commissioned current en_service in_betrieb en_servicio operativo 使用中 在用 現役"),
-]
-_PATTERNS = [(MEANINGS[meaning], re.compile(any_of(phrases))) for meaning, phrases in _PHRASES]
-_FILLERS = re.compile(any_of(r"normally normal fully full partially partly valve in place and left position \d{4}"))
-_LETTERS = {"c": "closed", "nc": "closed", "n c": "closed", "zu": "closed", "o": "open", "n o": "open", "auf": "open"}
-_LETTERS |= {"is": "active", "en projet": "abandoned"}
 _QWAT = {"1301": "active", "1307": "active"} | {str(code): "abandoned" for code in range(1302, 1307)}
 _GISWATER = {"0": "abandoned", "1": "active", "2": "abandoned"}
 _ESRI = dict.fromkeys(["1", "2", "4", "32", "64"], "abandoned") | {"8": "active", "16": "active"}
@@ -105,19 +70,6 @@ class States:
     def take(self, keep: np.ndarray) -> "States":
         gone, doubt = (list(compress(cells, keep)) for cells in (self.gone, self.doubt))
         return States(self.closed[keep], self.inoperable[keep], gone, doubt, self.headings)
-
-
-def meaning_of(cell: str) -> Meaning | None:
-    """None unless every word is understood: 'not closed' and 'closed for works' are not."""
-    rest = plain(cell)
-    found = dict(MEANINGS[_LETTERS[rest]]) if rest in _LETTERS else {}
-    if found:
-        return found
-    for meaning, pattern in _PATTERNS:
-        rest, matches = pattern.subn(" ", rest)
-        if matches and any(found.setdefault(aspect, holds) != holds for aspect, holds in meaning.items()):
-            return None
-    return found if found and not _FILLERS.sub("", rest).strip() else None
 
 
 def _columns(table: Table) -> dict[str, tuple[int, Meaning]]:
@@ -209,7 +161,7 @@ def read_states(table: Table) -> States:
         _warn_of_unknown(table, heading, [cell for cell, out in zip(cells, gone, strict=True) if cell and not out])
         doubt = with_doubts(doubt, heading, cells)
     if table.what == "valves":
-        _warn_of_two_positions(table, said[CLOSED], closed, is_gone, doubt)
+        _warn_of_two_positions(table, columns, said[CLOSED], closed, is_gone, doubt)
         _warn_of_zone_valves(table, ~is_gone & np.all([answer < 0 for *_, answer in said[CLOSED]], axis=0))
         if np.count_nonzero(closed & ~is_gone) > max(np.count_nonzero(~is_gone) / 2, 2):
             by = some(heading for _, heading, answer in said[CLOSED] if (answer == 1).any())
@@ -267,7 +219,12 @@ def _warn_of_zone_valves(table: Table, without_position: np.ndarray) -> None:
 
 
 def _warn_of_two_positions(
-    table: Table, answers: list[tuple[int, str, np.ndarray]], closed: np.ndarray, gone: np.ndarray, doubt: list[str]
+    table: Table,
+    columns: dict[str, tuple[int, Meaning]],
+    answers: list[tuple[int, str, np.ndarray]],
+    closed: np.ndarray,
+    gone: np.ndarray,
+    doubt: list[str],
 ) -> None:
     """Such as a normally closed valve that is open today. A column that the user has chosen settles it."""
     if any(rank == _CHOSEN and (answer >= 0).any() for rank, _, answer in answers):
@@ -277,7 +234,7 @@ def _warn_of_two_positions(
             names, cells = table.text("valve"), table.cells(heading)
             for row in rows:
                 doubt[row] = f"{heading} says that it is {'open' if closed[row] else 'closed'}"
-            ours = next(name for name, yes, _ in _COLUMNS if yes == _columns(table).get(heading, (0, {}))[1])
+            ours = next(name for name, yes, _ in _COLUMNS if yes == columns.get(heading, (0, {}))[1])
             table.reading.warn(
                 "two_positions",
                 f"{heading} ({tally(cells[row] for row in rows)}) disagrees with the normal position of "

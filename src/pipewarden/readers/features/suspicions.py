@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pipewarden.network.details import is_id_heading
 from pipewarden.readers.features.kinds import ISOLATION, kind_of
-from pipewarden.readers.features.states import meaning_of
+from pipewarden.readers.features.meanings import meaning_of
 from pipewarden.readers.features.words import any_of, plain
 from pipewarden.readers.tables.table import key, yes_or_no
 from pipewarden.readers.tables.where import quoted

@@ -66,9 +66,10 @@ def option_keys(heading: str, cells: list[str]) -> list[str]:
     return [f"{heading}:{cell}" if len(cell) < 3 or cell.isdecimal() else cell for cell in rarest]
 
 
+def all_doubts(*doubts: str) -> str:
+    return "; ".join(filter(None, doubts))
+
+
 def with_doubts(doubt: list[str], heading: str, cells: list[str]) -> list[str]:
     """What is doubted of each row, with these cells of a column where they are not empty."""
-    return [
-        "; ".join(filter(None, [old, cell and f"{heading} is {cell!r}"]))
-        for old, cell in zip(doubt, cells, strict=True)
-    ]
+    return [all_doubts(old, cell and f"{heading} is {cell!r}") for old, cell in zip(doubt, cells, strict=True)]

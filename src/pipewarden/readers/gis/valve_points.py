@@ -9,6 +9,7 @@ from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.system import Stray
 from pipewarden.network.units import readable
 from pipewarden.network.valves import Valves
+from pipewarden.readers.features.words import all_doubts
 from pipewarden.readers.gis.laterals import Laterals
 from pipewarden.readers.gis.snap import ON_NODE_M, Snapper, distance_to
 from pipewarden.readers.tables.table import Table
@@ -71,7 +72,7 @@ def _with_offsets(valves: Valves, off_m: np.ndarray, main: np.ndarray) -> np.nda
     doubt = valves.doubt.copy()
     if main.any() and np.median(off_m[main]) <= ON_NODE_M:
         for row in np.flatnonzero(main & (off_m > _BESIDE_M)):
-            doubt[row] = "; ".join(filter(None, [doubt[row], f"it is drawn {off_m[row]:.1f} m beside the pipe"]))
+            doubt[row] = all_doubts(doubt[row], f"it is drawn {off_m[row]:.1f} m beside the pipe")
     return doubt
 
 
@@ -95,7 +96,7 @@ def _off_junctions(table: Table, valves: Valves, network: Network, lateral: np.n
             link[row], position[row], node[row] = own[0], network.end[own[0]] == node[row], -1
         else:
             unclear.append(row)
-            doubt[row] = "; ".join(filter(None, [doubt[row], "it is drawn on a junction, and may stop only one pipe"]))
+            doubt[row] = all_doubts(doubt[row], "it is drawn on a junction, and may stop only one pipe")
     if unclear:
         message = (
             f"Drawn on a junction, and taken to stop all pipes there: {count(len(unclear), 'valve')} "
