@@ -40,8 +40,10 @@ def start_job(client, network, command, files=None, scenario=None, **options):
 
 
 def wait_for_job(client, job, condition=lambda job: job["status"] not in ("queued", "running")):
-    for _ in range(1500):
+    for _ in range(3000):
         if condition(job := ok(client.get(f"/api/jobs/{job['id']}"))):
             return job
-        time.sleep(0.2)
+        if job["status"] in ("done", "failed"):
+            break
+        time.sleep(0.1)
     pytest.fail(f"the job stayed {job}")

@@ -122,7 +122,7 @@ def test_killing_the_server_mid_job_loses_nothing(tmp_path, database):
         incident = ok(
             client.post(f"/api/networks/{network['id']}/incidents", json={"title": "Kept", "pipes": ["P161"]})
         )
-        job = ok(start_job(client, network, "criticality", duration="3h", engine="epanet"))
+        job = ok(start_job(client, network, "criticality", duration="12h", engine="epanet"))
         wait_for_job(
             client, job, lambda job: "over time" in job["progress"].get("label", "") and job["progress"]["done"]
         )
