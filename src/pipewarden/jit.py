@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -15,6 +16,11 @@ def kernel(function: F, **options: bool) -> F:
         return cast(F, numba.njit(cache=True, **common)(function))
     except RuntimeError:  # no folder can be written, so every run compiles
         return cast(F, numba.njit(**common)(function))
+
+
+def allow_in_kernels(function: Callable[..., Any]) -> None:
+    """Like `inner`, for a function that stays plain Python when Python calls it."""
+    register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
 def inner(function: F) -> F:

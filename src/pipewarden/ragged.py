@@ -9,6 +9,12 @@ import numpy as np
 Index = int | np.integer
 
 
+def record_type(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
+    """For a table that compiled loops read, with these words as its fields."""
+    kinds = (("f8", floats), ("i4", integers), ("i1", flags))
+    return np.dtype([(name, kind) for kind, names in kinds for name in names.split()], align=True)
+
+
 def offsets(sizes: np.ndarray | Sequence[int]) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipewarden.analyses.declaration import Analysis, arguments
-from pipewarden.analyses.shared_options import COMPUTING, CONDITIONS, OUTPUT
+from pipewarden.analyses.shared_options import COMPUTING, CONDITIONS, OUTPUT, in_liquid
 from pipewarden.options import Compute, Conditions
 from pipewarden.reports.folder import require_writable
 
@@ -38,6 +38,7 @@ def run(
     from pipewarden.reports.write import require_coordinates, write_with
 
     system = load()
+    conditions = in_liquid(conditions, typed, system.network.units.specific_gravity)
     for name in (option.argument for option in analysis.options if option.is_model and option.argument in given):
         given[name] = [load(model=path) for path in given[name]]
     if folder and output["geopackage"]:

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from pipewarden.analyses.declaration import Option
 from pipewarden.errors import InputError
 from pipewarden.network.units import PRESSURE_UNITS
+from pipewarden.options import Conditions
 from pipewarden.wording import flag
 
 
@@ -34,7 +37,17 @@ def time_limit(seconds: float) -> Option:
     return Option("time_limit_s", float, text, "SECONDS", seconds)
 
 
-DURATION = Option("duration", str, "Also run outages this long, such as 8h, with tanks draining.", "TIME")
+def duration(default_text: str) -> Option:
+    text = "How long an outage lasts: repair for its repair time, a time such as 8h, or 0 for the moment alone."
+    return Option("duration", str, text, "TIME", default_text=default_text)
+
+
+def in_liquid(conditions: Conditions, typed: Mapping[str, Any], specific_gravity: float) -> Conditions:
+    """A pressure in psi, kPa or bar is a lower column of a heavier liquid."""
+    by_force = [one.argument for one in CONDITIONS if re.search("psi|kpa|bar", str(typed.get(one.name)), re.IGNORECASE)]
+    return replace(conditions, **{name: getattr(conditions, name) / specific_gravity for name in by_force})
+
+
 COSTS = Option(
     "costs", Path, "A table diameter_mm,cost_per_m,repair_cost for pipes without costs of their own.", "FILE"
 )

@@ -1,6 +1,7 @@
 """The toolkit's numeric codes, as far as we use them."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 
 class Node(IntEnum):
@@ -9,10 +10,10 @@ class Node(IntEnum):
     TANK_LEVEL = 8
     DEMAND = 9
     HEAD = 10
-    MIN_VOLUME = 18
+    TANK_DIAMETER = 17
+    VOLUME_CURVE = 19
     MIN_LEVEL = 20
     MAX_LEVEL = 21
-    VOLUME = 24
     CAN_OVERFLOW = 26
     DEMAND_FLOW = 31
 
@@ -49,6 +50,9 @@ class Time(IntEnum):
     HYDRAULIC_STEP = 1
     PATTERN_STEP = 3
     PATTERN_START = 4
+    REPORT_STEP = 5
+    RULE_STEP = 7
+    START_CLOCK = 10
     NOW = 11
 
 
@@ -71,6 +75,10 @@ class Option(IntEnum):
     PRESSURE_UNITS = 25
 
 
+METRES = 2  # as the unit of pressure
+SET_OPEN, SET_CLOSED = 1e10, -1e10  # in place of a setting
+
+
 class Count(IntEnum):
     NODES = 0
     LINKS = 2
@@ -83,3 +91,61 @@ class Count(IntEnum):
 class Statistic(IntEnum):
     ITERATIONS = 0
     RELATIVE_ERROR = 1
+
+
+class When(IntEnum):
+    BELOW = 0
+    ABOVE = 1
+    TIME = 2
+    CLOCK = 3
+
+
+class Control(NamedTuple):
+    when: int
+    link: int
+    setting: float
+    node: int
+    level: float  # or the time in seconds
+
+
+class Variable(IntEnum):
+    DEMAND = 0
+    HEAD = 1
+    GRADE = 2
+    LEVEL = 3
+    PRESSURE = 4
+    FLOW = 5
+    STATUS = 6
+    SETTING = 7
+    TIME = 9
+    CLOCK = 10
+    FILL_TIME = 11
+    DRAIN_TIME = 12
+
+
+IS_OPEN, IS_CLOSED, IS_ACTIVE = 1, 2, 3  # a status in a rule
+OR = 3
+NODE, LINK, SYSTEM = 6, 7, 8  # what a premise is about
+
+
+class Premise(NamedTuple):
+    joined_by: int
+    about: int
+    number: int  # counts from 1
+    variable: int
+    relation: int
+    status: int
+    value: float
+
+
+class Action(NamedTuple):
+    number: int  # of the link, counting from 1
+    status: int
+    setting: float
+
+
+class Rule(NamedTuple):
+    premises: list[Premise]
+    then: list[Action]
+    otherwise: list[Action]
+    priority: float

@@ -17,12 +17,13 @@ from typing import Any
 
 import numpy as np
 
-from pipewarden.epanet.codes import Count, Link, Node, Option, Statistic, Time
+from pipewarden.epanet.codes import METRES, Action, Control, Count, Link, Node, Option, Premise, Rule, Statistic, Time
 from pipewarden.epanet.library import library, plain_numbers
 from pipewarden.errors import SolverError
 from pipewarden.ragged import Index
 
 _OPENING = threading.Lock()  # the parser keeps state in strtok
+_GPV = 8
 FIRST_ERROR = 101  # lower codes are warnings
 
 
@@ -68,6 +69,7 @@ class Project:
             code = self._lib.EN_open(self._handle, _c_path(model), _c_path(self._folder / "log.txt"), b"")
         self._check_with_report(code)
         self.nodes, self.links = self.count(Count.NODES), self.count(Count.LINKS)
+        self._node_number = np.arange(1, self.nodes + 1)  # EPANET's, which move up when a junction is added
 
     def __enter__(self) -> "Project":
         return self
@@ -122,9 +124,9 @@ class Project:
         return self._get("EN_getstatistic", c_double, what)
 
     def node_values(self, what: Node) -> np.ndarray:
-        values = np.empty(self.nodes)
+        values = np.empty(len(self._node_number))
         self._call("EN_getnodevalues", what, c_void_p(values.ctypes.data))
-        return values
+        return values[self._node_number[: self.nodes] - 1]
 
     def link_values(self, what: Link) -> np.ndarray:
         values = np.empty(self.links)
@@ -132,13 +134,13 @@ class Project:
         return values[: self._links_shown]
 
     def node_value(self, node: Index, what: Node) -> float:
-        return self._get("EN_getnodevalue", c_double, int(node) + 1, what)
+        return self._get("EN_getnodevalue", c_double, int(self._node_number[node]), what)
 
     def link_value(self, link: Index, what: Link) -> float:
         return self._get("EN_getlinkvalue", c_double, int(link) + 1, what)
 
     def set_node(self, node: Index, what: Node, value: float) -> None:
-        self._call("EN_setnodevalue", int(node) + 1, what, c_double(value))
+        self._call("EN_setnodevalue", int(self._node_number[node]), what, c_double(value))
 
     def set_link(self, link: Index, what: Link, value: float) -> None:
         self._call("EN_setlinkvalue", int(link) + 1, what, c_double(value))
@@ -178,42 +180,68 @@ class Project:
             points.append((x.value, y.value))
         return np.array(points).reshape(-1, 2)
 
-    def give_curve(self, pump: Index, flows: np.ndarray, heads: np.ndarray) -> None:
-        self._call("EN_addcurve", f"~~pump{pump}".encode())
-        number = self.count(Count.CURVES)
-        self._call("EN_setcurve", number, c_void_p(flows.ctypes.data), c_void_p(heads.ctypes.data), len(flows))
-        self._call("EN_setheadcurveindex", int(pump) + 1, number)
+    def add_curve(self, x: np.ndarray, y: np.ndarray) -> int:
+        number = self.count(Count.CURVES) + 1
+        self._call("EN_addcurve", f"~~curve{number}".encode())
+        self.set_curve(number, x, y)
+        return number
 
-    def control_links(self) -> list[int]:
-        kind, link, node, setting, level = c_int(), c_int(), c_int(), c_double(), c_double()
-        links = []
+    def set_curve(self, number: int, x: np.ndarray, y: np.ndarray) -> None:
+        x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
+        self._call("EN_setcurve", number, c_void_p(x.ctypes.data), c_void_p(y.ctypes.data), len(x))
+
+    def _several(self, name: str, kinds: str, *arguments: int) -> tuple[Any, ...]:
+        """`_get` for a function with several results: i for a whole number and d for a real one."""
+        values = [c_int() if kind == "i" else c_double() for kind in kinds]
+        self._call(name, *arguments, *map(byref, values))
+        return tuple(value.value for value in values)
+
+    def controls(self) -> Iterator[tuple[int, Control]]:
+        """Those that are enabled, each with its place in the file."""
         for number in range(1, self.count(Count.CONTROLS) + 1):
-            self._call("EN_getcontrol", number, byref(kind), byref(link), byref(setting), byref(node), byref(level))
-            links.append(link.value - 1)
-        return links
+            kind, link, setting, node, level = self._several("EN_getcontrol", "iidid", number)
+            if self._get("EN_getcontrolenabled", c_int, number):
+                yield number - 1, Control(kind, link - 1, setting, node - 1, level)
 
-    def drop_control(self, control: int) -> None:
-        """Disabling is not enough: the solver obeys a disabled control on a junction's pressure."""
-        self._call("EN_setcontrol", control + 1, 0, 0, c_double(0), 0, c_double(0))
-
-    def rule_actions(self) -> Iterator[tuple[int, tuple[str, int, int]]]:
-        """The link that each action works on, and a key for `close_instead`."""
-        premises, thens, elses, link, status, number = (*(c_int() for _ in range(5)), c_double())
+    def rules(self) -> Iterator[Rule]:
+        """Those that are enabled."""
         for rule in range(1, self.count(Count.RULES) + 1):
-            self._call("EN_getrule", rule, byref(premises), byref(thens), byref(elses), byref(number))
-            for branch, actions in (("then", thens.value), ("else", elses.value)):
-                for action in range(1, actions + 1):
-                    self._call(f"EN_get{branch}action", rule, action, byref(link), byref(status), byref(number))
-                    yield link.value - 1, (branch, rule, action)
+            premises, thens, elses, priority = self._several("EN_getrule", "iiid", rule)
+            if self._get("EN_getruleenabled", c_int, rule):
+                yield Rule(
+                    [Premise(*self._several("EN_getpremise", "iiiiiid", rule, row + 1)) for row in range(premises)],
+                    [Action(*self._several("EN_getthenaction", "iid", rule, row + 1)) for row in range(thens)],
+                    [Action(*self._several("EN_getelseaction", "iid", rule, row + 1)) for row in range(elses)],
+                    priority,
+                )
 
-    def close_instead(self, link: Index, key: tuple[str, int, int]) -> None:
-        """Makes one action of a rule close its link, and leaves the rule's other actions alone."""
-        branch, rule, action = key
-        closed, no_setting = 2, c_double(-1e10)
-        self._call(f"EN_set{branch}action", rule, action, int(link) + 1, closed, no_setting)
+    def drop_controls(self) -> None:
+        """Disabling is not enough: the solver obeys a disabled control on a junction's pressure."""
+        for number in range(1, self.count(Count.CONTROLS) + 1):
+            self._call("EN_setcontrol", number, 0, 0, c_double(0), 0, c_double(0))
 
-    def set_demand_model(self, pressure_driven: bool, minimum: float, required: float, power: float) -> None:
-        self._call("EN_setdemandmodel", int(pressure_driven), *map(c_double, (minimum, required, power)))
+    def add_porch(self, tank: Index) -> tuple[int, int]:
+        """A hidden junction that a valve ties to the tank. Gives its number and that of the valve's curve of loss."""
+        porch, name, tank_name = len(self._node_number), f"~~porch{tank}".encode(), ctypes.create_string_buffer(64)
+        self._call("EN_getnodeid", int(self._node_number[tank]), tank_name)
+        number = self._get("EN_addnode", c_int, name, 0)
+        self._node_number = np.append(self._node_number + (self._node_number >= number), number)
+        link = self._get("EN_addlink", c_int, name, _GPV, name, tank_name.value)
+        self.links += 1
+        curve = self.add_curve(np.array([0, 1]), np.array([0, 1]))
+        self.set_link(link - 1, Link.GPV_CURVE, curve)
+        return porch, curve
+
+    def set_link_nodes(self, link: Index, start: Index, end: Index) -> None:
+        self._call("EN_setlinknodes", int(link) + 1, int(self._node_number[start]), int(self._node_number[end]))
+
+    def set_demand_model(self, pressure_driven: bool, minimum_m: float, required_m: float, power: float) -> None:
+        """Set in metres, since EPANET wants the two 0.1 apart in whatever unit it has, be that bar."""
+        unit = self.option(Option.PRESSURE_UNITS)
+        self.set_option(Option.PRESSURE_UNITS, METRES)
+        values = minimum_m, max(required_m, minimum_m + 0.1001), power
+        self._call("EN_setdemandmodel", int(pressure_driven), *map(c_double, values))
+        self.set_option(Option.PRESSURE_UNITS, unit)
 
     def open_solver(self) -> None:
         self._check_with_report(self._lib.EN_openH(self._handle))
@@ -236,12 +264,5 @@ class Project:
         self.solve()
         self._call("EN_copyreport", _c_path(copy))
         named = re.search(rb"ill-conditioned at node (\S+)", copy.read_bytes())
-        return self._get("EN_getnodeindex", c_int, named[1]) - 1 if named else None
-
-    def advance(self, limit_s: int) -> int:
-        """Moves on to the next event, but by `limit_s` at most, and returns the step."""
-        usual = self.time(Time.HYDRAULIC_STEP)
-        self.set_time(Time.HYDRAULIC_STEP, min(usual, limit_s))
-        step = self._get("EN_nextH", c_long)
-        self.set_time(Time.HYDRAULIC_STEP, usual)
-        return step
+        number = self._get("EN_getnodeindex", c_int, named[1]) if named else 0
+        return next(iter(np.flatnonzero(self._node_number[: self.nodes] == number).tolist()), None)

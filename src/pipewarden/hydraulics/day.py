@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipewarden.epanet.codes import Link, Option, Statistic, Time
+from pipewarden.epanet.codes import Link
 from pipewarden.errors import SolverError
-from pipewarden.hydraulics.simulation import Simulation
+from pipewarden.hydraulics.stepper import Stepper
 from pipewarden.network.model import Frozen, Network
 from pipewarden.network.units import clock
 from pipewarden.options import Compute
@@ -23,29 +23,22 @@ class Day(Frozen):
 
 
 def run_day(network: Network, valved_shut: np.ndarray, length_s: int, stagnant_lps: float, compute: Compute) -> Day:
-    simulation, stranded = Simulation(network), network.stranded(valved_shut | network.always_closed)
+    stepper = Stepper.as_modelled(network, valved_shut)
     litres, seconds = np.zeros((2, 2, network.link_count))
     drawn = np.zeros(network.node_count)
-    now = unbalanced = 0
-    with simulation.project as project:
-        simulation.shut_for_good(stranded, valved_shut)
-        project.set_time(Time.DURATION, length_s)
-        project.set_option(Option.EXTRA_TRIALS, max(project.option(Option.EXTRA_TRIALS), 10))
-        simulation.restart(0)
-        while now < length_s:
-            compute.report("Running the model for a day", now, length_s)
-            if not project.solve():
+    with stepper.simulation.project as project:
+        while stepper.now_s < length_s:
+            compute.report("Running the model for a day", stepper.now_s, length_s)
+            if not stepper.settle():
                 raise SolverError(
-                    f"EPANET cannot solve the undamaged model {network.name} at {clock(now)}. "
+                    f"EPANET cannot solve the undamaged model {network.name} at {clock(stepper.now_s)}. "
                     "Run it in EPANET to find the cause."
                 )
-            unbalanced += project.statistic(Statistic.RELATIVE_ERROR) > project.option(Option.ACCURACY)
             flow = np.outer([1, -1], project.link_values(Link.FLOW) * network.units.flow_lps)
-            step = project.advance(length_s - now) or length_s - now
+            step = stepper.advance(length_s)
             running = step * (flow > stagnant_lps)
             litres += running * flow
             seconds += running
-            drawn += step * np.maximum(network.hydraulics.demands.at(now, network.node_count), 0)
-            now += step
+            drawn += step * np.where(stepper.dry, 0, np.maximum(stepper.demand_lps, 0))
     forward, backward = litres / np.maximum(seconds, 1)
-    return Day(forward, backward, np.where(stranded, 0, drawn / length_s), int(unbalanced))
+    return Day(forward, backward, drawn / length_s, int(stepper.unbalanced_steps))

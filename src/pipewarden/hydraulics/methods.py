@@ -8,10 +8,11 @@ import numpy as np
 from pipewarden.epanet.codes import Link, Node
 from pipewarden.errors import InputError, some
 from pipewarden.hydraulics.harmony import Harmony, search
-from pipewarden.hydraulics.problem import Answered, Delivery, Mode, Problem
+from pipewarden.hydraulics.problem import Answered, Delivery, Problem
 from pipewarden.hydraulics.reference import EpanetEngine
 from pipewarden.hydraulics.simulation import ATTEMPTS, Simulation
 from pipewarden.network.model import LinkKind
+from pipewarden.network.operation import Mode
 from pipewarden.wording import option
 
 STEP_M = 0.1  # the narrowest range of pressure over which EPANET lets delivery rise

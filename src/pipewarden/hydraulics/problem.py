@@ -1,6 +1,6 @@
 """What an engine is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Protocol
@@ -8,22 +8,18 @@ from typing import Protocol
 import numpy as np
 
 from pipewarden.errors import InputError, some
-from pipewarden.network.model import Frozen, LinkKind, Network, NodeKind
+from pipewarden.network.model import Frozen, Network, NodeKind, is_one_way
+from pipewarden.network.operation import Mode
 from pipewarden.network.system import System
 from pipewarden.options import Conditions
 from pipewarden.ragged import Ragged
 from pipewarden.topology.isolation import Passage
 
+NOTHING = np.zeros(0, np.int64)
+SHORT_SHARE = 1e-3  # a node that lacks less of its demand than this is not called short of pressure
+NO_WATER_SHARE = 0.05  # and one that gets less than this has no water
 _LEVEL_TOLERANCE_M = 1e-5
 HIGHEST_LIFT_M = 1000.0  # from here a constant-power pump's curve runs straight, to twice this at no flow
-
-
-class Mode(IntEnum):
-    """What a link is told to do. Check valves, pumps and control valves may still close by themselves."""
-
-    CLOSED = 0
-    OPEN = 1
-    REGULATING = 2  # a valve that follows its setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +33,19 @@ class Snapshot(Frozen):
     flow_lps: np.ndarray
     mode: np.ndarray
     setting: np.ndarray  # in the model's own units
+    commands: np.ndarray  # what each slot of the model's `Operation` was last told
     valved_shut: np.ndarray  # links stopped by normally closed isolation valves
     unbalanced_steps: int = 0
 
     def is_of(self, network: Network, valved_shut: np.ndarray, time_s: int) -> bool:
         return self.network is network and self.time_s == time_s and np.array_equal(self.valved_shut, valved_shut)
+
+    def with_open(self, valved_shut: np.ndarray, also: np.ndarray) -> "Snapshot":
+        """The same moment with only these links valved shut, and with the links `also` opened that the model closes."""
+        model, opened = self.network.hydraulics, self.valved_shut & ~valved_shut
+        mode, setting = np.where(opened, model.mode, self.mode), np.where(opened, model.setting, self.setting)
+        mode[also] = Mode.OPEN
+        return replace(self, mode=mode, setting=setting, valved_shut=valved_shut)
 
     @cached_property
     def wanted_lps(self) -> np.ndarray:
@@ -67,10 +71,8 @@ class Snapshot(Frozen):
     @cached_property
     def passage(self) -> Passage:
         """An empty tank is no source, but water that reaches it may pass on."""
-        network, kind = self.network, self.network.link_kind
-        one_way = np.isin(kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP))
-        one_way |= np.isin(kind, (LinkKind.PRV, LinkKind.PSV)) & (self.mode == Mode.REGULATING)
-        usable = self.mode != Mode.CLOSED
+        network, usable = self.network, self.mode != Mode.CLOSED
+        one_way = is_one_way(network.link_kind, self.mode)
         return Passage(forward=usable, backward=usable & ~one_way, source=network.is_store & ~self.empty)
 
 
@@ -145,6 +147,7 @@ class Answers:
     by: np.ndarray  # `Answered` for each outage
     short: Ragged  # the live nodes that get less than their demand
     missing_lps: np.ndarray  # what each of those lacks
+    from_tanks_lps: np.ndarray  # by outage: what all tanks give, less what they take
 
 
 class Engine(Protocol):

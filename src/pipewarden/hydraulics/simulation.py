@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipewarden.epanet.codes import Link, Node, Option, State, Statistic, Time
+from pipewarden.epanet.mends import mend
 from pipewarden.epanet.toolkit import Project
-from pipewarden.hydraulics.problem import HIGHEST_LIFT_M, Answered, Delivery, Mode, Snapshot
-from pipewarden.network.model import LinkKind, Network, NodeKind
+from pipewarden.hydraulics.held import HeldLinks, HeldTanks
+from pipewarden.hydraulics.problem import HIGHEST_LIFT_M, Answered, Delivery, Snapshot
+from pipewarden.network.model import LinkKind, Network
+from pipewarden.network.operation import Mode
 
 
 @dataclass(frozen=True)
@@ -39,23 +42,21 @@ class Simulation:
         """Without `delivery`, the model keeps its own way of meeting demand."""
         self.network, self.delivery = network, delivery
         self.project = project = Project(network.hydraulics.text, network.link_count)
+        mend(project)
+        project.drop_controls()  # `stepping` does their work, and that of patterns on pumps
+        self._pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP)
+        for pump in self._pumps:
+            project.set_link(pump, Link.PATTERN, 0)
+        self.links, self.tanks = HeldLinks(project, network), HeldTanks(project, network)
         self.altered = False  # something was changed that `shut` cannot undo
         self.first_attempt = self.last_attempt = 0
-        self._kind = network.link_kind.copy()
         self._solver_open = False
-        self._controls = project.control_links()
-        self._actions = list(project.rule_actions())
-        self._frozen = False
         self._scale = np.ones(network.node_count)
         self._dead = np.zeros(network.node_count, bool)
         self._lasting = np.zeros(network.node_count, bool)
-        self._closed = np.zeros(0, np.int64)
-        self._regulating = np.zeros(0, np.int64)
         demands = network.hydraulics.demands
         self._base = demands.base_lps / network.units.flow_lps
         self._written = np.full(len(self._base), np.nan)
-        self.tanks = np.flatnonzero(network.node_kind == NodeKind.TANK)
-        self._pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP)
         self._powered = np.flatnonzero(network.hydraulics.pump_power)
         self._emitters = np.flatnonzero(network.hydraulics.emitter)
         self._emitter = project.node_values(Node.EMITTER)
@@ -63,81 +64,54 @@ class Simulation:
             self._use(delivery)
 
     def _use(self, delivery: Delivery) -> None:
-        project, unit = self.project, self.network.units.pressure_m
+        project = self.project
         required = delivery.required_m[self.network.hydraulics.demands.node]
         self._required_m = float(required.max(initial=delivery.minimum_m + 0.11))
         self._uneven = bool(len(required)) and required.min() < required.max()
-        low = delivery.minimum_m / unit
-        project.set_demand_model(True, low, max(self._required_m / unit, low + 0.1001), delivery.exponent)
+        project.set_demand_model(True, delivery.minimum_m, self._required_m, delivery.exponent)
         for option in (Option.EMITTER_BACKFLOW, Option.HEAD_ERROR, Option.FLOW_CHANGE):
             project.set_option(option, 0)
         project.set_option(Option.EXTRA_TRIALS, 0)
 
     def begin_from(self, snapshot: Snapshot) -> None:
         """Makes the snapshot's tank levels, statuses and settings the initial ones."""
-        project, network, model = self.project, self.network, self.network.hydraulics
-        for tank in np.flatnonzero(snapshot.is_tank & (model.max_level_m > model.min_level_m + 1e-4)):
-            level = np.clip(snapshot.level_m[tank], model.min_level_m[tank] + 1e-6, model.max_level_m[tank] - 1e-6)
-            project.set_node(tank, Node.TANK_LEVEL, level / network.units.length_m)
-            for limit, reached in ((Node.MIN_LEVEL, snapshot.empty), (Node.MAX_LEVEL, snapshot.full)):
-                if reached[tank]:  # EPANET compares exactly, so the limit is written as the very same number
-                    project.set_node(tank, limit, level / network.units.length_m)
-        for link in np.flatnonzero(model.controlled):
-            if snapshot.mode[link] == Mode.REGULATING or self._kind[link] == LinkKind.PUMP:
-                project.set_link(link, Link.INITIAL_SETTING, snapshot.setting[link])
-            if snapshot.mode[link] != Mode.REGULATING:  # on a regulating valve this would drop the setting
-                project.set_link(link, Link.INITIAL_STATUS, snapshot.mode[link])
-        pressure_valve = np.isin(self._kind, (LinkKind.PRV, LinkKind.PSV))
-        self._regulating = np.flatnonzero(pressure_valve & (snapshot.mode == Mode.REGULATING))
-
-    def freeze(self) -> None:
-        """Stops controls and pump patterns for good. Rules act only as time advances."""
-        self._release(np.flatnonzero(self.network.hydraulics.controlled))
-        self._frozen, self.altered = True, False
-
-    def _release(self, links: np.ndarray) -> None:
-        """Keeps controls, rules and patterns from reopening these links."""
-        chosen = set(links.tolist())
-        for control, link in enumerate(self._controls):
-            if link in chosen:
-                self.project.drop_control(control)
-        for link, action in self._actions:
-            if link in chosen:
-                self.project.close_instead(link, action)
-        for link in links[self._kind[links] == LinkKind.PUMP]:
-            self.project.set_link(link, Link.PATTERN, 0)
-        self.altered |= bool(chosen)
+        model, tanks = self.network.hydraulics, self.tanks.nodes
+        links = np.flatnonzero((model.controlled | (snapshot.mode != model.mode)) & ~snapshot.valved_shut)
+        self.tanks.hold(snapshot.level_m[tanks], snapshot.empty[tanks], snapshot.full[tanks])
+        self.links.setting[:] = snapshot.setting
+        self.links.start_as(links, snapshot.mode[links], snapshot.setting[links])
 
     def shut_for_good(self, dead: np.ndarray, closed: np.ndarray) -> None:
         """Like `shut`, with marks instead of indices, and for every later run."""
         links = np.flatnonzero(closed | dead[self.network.start] | dead[self.network.end])
         self.shut(np.flatnonzero(dead), links)
-        for link in links:
-            self.project.set_link(link, Link.INITIAL_STATUS, 0)
-            if self._kind[link] == LinkKind.PUMP:
-                self.project.set_link(link, Link.INITIAL_SETTING, 0)
-        self._lasting, self._closed, self.altered = self._dead.copy(), links[:0], False
+        self.links.start_as(links, np.full(len(links), Mode.CLOSED), np.zeros(len(links)))
+        self.links.for_good[links] = True
+        self._lasting, self.altered = self._dead.copy(), False
 
     def shut(self, dead: np.ndarray, closed: np.ndarray) -> None:
-        """Sets the outage of the next run. Dead nodes draw nothing, since closed links conduct a little."""
-        project, model = self.project, self.network.hydraulics
-        self._dead[:] = self._lasting
-        self._dead[dead] = True
-        self._closed = closed
-        for node in self._emitters:
-            project.set_node(node, Node.EMITTER, 0 if self._dead[node] else self._emitter[node])
-        if not self._frozen:
-            self._release(closed[model.controlled[closed]])
-        for link in closed[model.leaks[closed]]:
+        """Sets the outage of the next run."""
+        project, kind = self.project, self.links.kind
+        self.leave_dry(dead)
+        self.links.closed[:] = False
+        self.links.closed[closed] = True
+        for link in closed[self.network.hydraulics.leaks[closed]]:
             project.set_link(link, Link.LEAK_AREA, 0)
             project.set_link(link, Link.LEAK_EXPANSION, 0)
             self.altered = True
-        for link in closed[self._kind[closed] == LinkKind.CHECK_PIPE]:  # whose status cannot be set
-            self._close_solver()
+        for link in closed[kind[closed] == LinkKind.CHECK_PIPE]:  # whose status cannot be set
+            self.close_solver()
             project.set_link_kind(link, LinkKind.PIPE)
-            self._kind[link] = LinkKind.PIPE
+            kind[link] = LinkKind.PIPE
 
-    def _close_solver(self) -> None:
+    def leave_dry(self, dead: np.ndarray) -> None:
+        """These nodes draw nothing from the next `scale_demands` on, since closed links conduct a little."""
+        self._dead[:] = self._lasting
+        self._dead[dead] = True
+        for node in self._emitters:
+            self.project.set_node(node, Node.EMITTER, 0 if self._dead[node] else self._emitter[node])
+
+    def close_solver(self) -> None:
         if self._solver_open:
             self.project.close_solver()
         self._solver_open, self.altered = False, True
@@ -156,11 +130,12 @@ class Simulation:
 
     def replace_power_by_curves(self) -> None:
         """Gives each constant-power pump a head curve that follows its hyperbola within 0.01%."""
-        self._close_solver()
+        self.close_solver()
         units, lift = self.network.units, np.geomspace(HIGHEST_LIFT_M, 0.05, 500)
         for pump in self._powered:
             flows = np.append(0, self.network.hydraulics.pump_power[pump] / lift) / units.flow_lps
-            self.project.give_curve(pump, flows, np.append(2 * lift[0], lift) / units.length_m)
+            curve = self.project.add_curve(flows, np.append(2 * lift[0], lift) / units.length_m)
+            self.project.set_link(pump, Link.PUMP_CURVE, curve)
         self._powered = self._powered[:0]
 
     def restart(self, time_s: int) -> None:
@@ -171,8 +146,7 @@ class Simulation:
         self.scale_demands(1.0)
         self.project.restart()
         self.project.set_time(Time.NOW, time_s)
-        for link in self._closed:
-            self.project.set_link(link, Link.STATUS, 0)
+        self.links.restarted()
 
     def scale_demands(self, scale: np.ndarray | float) -> None:
         """Each live node asks for this multiple of its demand, until the next restart."""
@@ -221,6 +195,23 @@ class Simulation:
                 return Answered.EPANET if attempt.accuracy <= 1e-5 else Answered.EPANET_LOOSE, missing
         return Answered.UNSOLVED, np.zeros(len(wanted_lps))
 
+    def solve_surely(self, wanted_lps: np.ndarray, restart: Callable[[], None]) -> tuple[Answered, np.ndarray]:
+        """`solve`, and once more if a pump of constant power has stalled."""
+        answer = self.solve(wanted_lps, restart)
+        if self.stalled():
+            self.replace_power_by_curves()
+            restart()
+            answer = self.solve(wanted_lps, restart)
+        return answer
+
+    def solve_once(self, solve: Callable[[], bool]) -> bool:
+        """With the links in the states chosen, and again while one must be overruled: twice at most for each."""
+        self.links.write()
+        while solve():
+            if not self.links.overrule(self.tanks.empty, self.tanks.full):
+                return True
+        return False
+
     def _settle(self, wanted_lps: np.ndarray) -> np.ndarray | None:
         """The heads, or None without convergence.
 
@@ -230,7 +221,7 @@ class Simulation:
         assert self.delivery is not None
         low, power = self.delivery.minimum_m, self.delivery.exponent
         for _ in range(_SCALING_ROUNDS):
-            if not (self.project.solve() and self.converged() and self._turn_pumps_forward()):
+            if not self.solve_once(lambda: self.project.solve() and self.converged() and self._turn_pumps_forward()):
                 return None
             head = self.head_m()
             if not self._uneven:
@@ -270,9 +261,9 @@ class Simulation:
             return False
         if self._backward_pumps():
             return False
-        for link in self._regulating:
+        for link in self.links.holding_pressure:
             if project.link_value(link, Link.STATE) == State.FORCED_OPEN:
-                reduces = self._kind[link] == LinkKind.PRV
+                reduces = self.links.kind[link] == LinkKind.PRV
                 node = network.end[link] if reduces else network.start[link]
                 limit = network.elevation_m[node] + project.link_value(link, Link.SETTING) * network.units.pressure_m
                 flowing = project.link_value(link, Link.FLOW) * network.units.flow_lps > 0.003

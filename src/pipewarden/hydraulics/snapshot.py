@@ -1,19 +1,20 @@
 """Running the undamaged model up to the moment studied."""
 
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
-from pipewarden.epanet.codes import Link, Option, State, Statistic, Time
+from pipewarden.epanet.codes import Link
 from pipewarden.errors import InputError, SolverError
-from pipewarden.hydraulics.problem import Mode, Snapshot
-from pipewarden.hydraulics.simulation import Simulation
-from pipewarden.network.model import LinkKind, Network, NodeKind
+from pipewarden.hydraulics.problem import Snapshot
+from pipewarden.hydraulics.stepper import Stepper
+from pipewarden.hydraulics.stepping.state import DAY_S
+from pipewarden.network.model import Network
 from pipewarden.network.units import clock
 from pipewarden.options import LONGEST_S, Compute
 from pipewarden.wording import option
 
-DAY_S = 86400
 _MOST_STEPS = 600_000  # a year in minutes
 
 
@@ -33,51 +34,56 @@ def peak_time(network: Network) -> int:
 
 
 def take_snapshot(network: Network, valved_shut: np.ndarray, time_s: int, compute: Compute | None = None) -> Snapshot:
-    model, simulation = network.hydraulics, Simulation(network)
-    with simulation.project as project:
-        regulates = project.link_values(Link.INITIAL_STATUS) == Mode.REGULATING
-        simulation.shut_for_good(network.stranded(valved_shut | network.always_closed), valved_shut)
-        project.set_time(Time.DURATION, time_s)
-        project.set_option(Option.EXTRA_TRIALS, max(project.option(Option.EXTRA_TRIALS), 10))
-        has_memory = model.has_controls or (network.node_kind == NodeKind.TANK).any()
-        now, unbalanced = 0 if has_memory else time_s, 0
-        simulation.restart(now)
-        steps_ahead = (time_s - now) // project.time(Time.HYDRAULIC_STEP)
-        for step in count():
-            if max(step, steps_ahead) > _MOST_STEPS:
-                message = f"Running {network.name} to {clock(time_s)} takes over {_MOST_STEPS:,} time steps."
-                raise InputError(
-                    message, f"Lengthen the steps under [TIMES], or choose an earlier time with {option('at')}."
-                )
-            if compute:
-                compute.report(f"Running the model to {clock(time_s)}", now, time_s)
-            if not (project.solve() and np.isfinite(project.statistic(Statistic.RELATIVE_ERROR))):
-                raise SolverError(
-                    f"EPANET cannot solve the undamaged model {network.name} at {clock(now)}: {simulation.trouble()}. "
-                    f"Run it in EPANET to find the cause, or choose an earlier time with {option('at')}."
-                )
-            unbalanced += project.statistic(Statistic.RELATIVE_ERROR) > project.option(Option.ACCURACY)
-            if now >= time_s:
-                break
-            now += project.advance(time_s - now) or time_s
-        state, setting = project.link_values(Link.STATE), project.link_values(Link.SETTING)
-        head_m, flow = simulation.head_m(), project.link_values(Link.FLOW)
+    operation = network.hydraulics.operation
+    stepper = Stepper.as_modelled(network, valved_shut, 0 if operation.has_memory else time_s)
+    with stepper.simulation.project:
+        return _run_to(stepper, valved_shut, time_s, compute)
 
-    kind = network.link_kind
-    setting = np.where(setting < -1e9, 0, setting)
-    # A valve held open or closed reports a setting of 0, as does one set to 0.
-    regulates = np.where(model.controlled, (setting != 0) | (state == State.ACTIVE), regulates)
-    regulates &= (kind > LinkKind.PUMP) & (kind != LinkKind.GPV)
-    closed = (state == State.CLOSED) & ~regulates & (kind != LinkKind.CHECK_PIPE)
-    closed |= valved_shut | ((kind == LinkKind.PUMP) & (setting == 0))
+
+def snapshots(network: Network, valved_shut: np.ndarray, times_s: np.ndarray) -> Iterator[Snapshot]:
+    """At each of these times, which must rise. One run serves them all if it would end a step at each anyway."""
+    operation = network.hydraulics.operation
+    on_pattern = (times_s + operation.clock.pattern_start_s) % operation.clock.pattern_step_s == 0
+    if not (operation.has_memory and (on_pattern | (times_s % operation.clock.report_step_s == 0)).all()):
+        yield from (take_snapshot(network, valved_shut, time_s) for time_s in times_s.tolist())
+        return
+    stepper = Stepper.as_modelled(network, valved_shut)
+    with stepper.simulation.project:
+        for time_s in times_s.tolist():
+            yield _run_to(stepper, valved_shut, time_s, None)
+
+
+def _run_to(stepper: Stepper, valved_shut: np.ndarray, time_s: int, compute: Compute | None) -> Snapshot:
+    network, simulation = stepper.network, stepper.simulation
+    steps_ahead = (time_s - stepper.now_s) // stepper.plant.clock.step_s
+    for step in count():
+        if max(step, steps_ahead) > _MOST_STEPS:
+            message = f"Running {network.name} to {clock(time_s)} takes over {_MOST_STEPS:,} time steps."
+            raise InputError(
+                message, f"Lengthen the steps under [TIMES], or choose an earlier time with {option('at')}."
+            )
+        if compute:
+            compute.report(f"Running the model to {clock(time_s)}", stepper.now_s, time_s)
+        if not stepper.settle():
+            raise SolverError(
+                f"EPANET cannot solve the undamaged model {network.name} at {clock(stepper.now_s)}: "
+                f"{simulation.trouble()}. "
+                f"Run it in EPANET to find the cause, or choose an earlier time with {option('at')}."
+            )
+        if stepper.now_s >= time_s:
+            break
+        stepper.advance(time_s)
+    head_m, tanks = simulation.head_m(), simulation.tanks.nodes
+    head_m[tanks] = network.elevation_m[tanks] + stepper.run.level_m
     return Snapshot(
         network,
         time_s,
-        demand_lps=model.demands.at(time_s, network.node_count),
+        demand_lps=stepper.demand_lps,
         head_m=head_m,
-        flow_lps=flow * network.units.flow_lps,
-        mode=np.select([closed, regulates], [Mode.CLOSED, Mode.REGULATING], Mode.OPEN),
-        setting=setting,
+        flow_lps=simulation.project.link_values(Link.FLOW) * network.units.flow_lps,
+        mode=simulation.links.mode.copy(),
+        setting=simulation.links.setting.copy(),
+        commands=stepper.run.command.copy(),
         valved_shut=valved_shut,
-        unbalanced_steps=int(unbalanced),
+        unbalanced_steps=int(stepper.unbalanced_steps),
     )

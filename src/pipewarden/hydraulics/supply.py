@@ -14,7 +14,17 @@ from pipewarden.errors import SolverError
 from pipewarden.hydraulics.batches import joined, run_batches
 from pipewarden.hydraulics.checkpoint import Columns, fingerprint
 from pipewarden.hydraulics.job import Pool
-from pipewarden.hydraulics.problem import Answered, Answers, Cuts, Delivery, Engine, Problem, Snapshot
+from pipewarden.hydraulics.problem import (
+    NO_WATER_SHARE,
+    SHORT_SHARE,
+    Answered,
+    Answers,
+    Cuts,
+    Delivery,
+    Engine,
+    Problem,
+    Snapshot,
+)
 from pipewarden.hydraulics.reference import EpanetEngine
 from pipewarden.network.units import clock
 from pipewarden.options import Compute
@@ -22,7 +32,6 @@ from pipewarden.ragged import Ragged, offsets
 from pipewarden.topology.isolation import FlowGraph
 from pipewarden.wording import option
 
-SHORT_SHARE = 1e-3  # a node that lacks less of its demand than this is not called short of pressure
 ENGINE_NAMES = np.array(["none", "native", "epanet", "epanet (loose)", "graph"], object)  # by `Answered`
 UNSOLVED = "not converged"
 _AGREEMENT = 2e-4  # of total demand
@@ -50,6 +59,8 @@ class Outcomes:
     supplied_lps: np.ndarray
     shortage_lps: np.ndarray
     low_pressure_customers: np.ndarray  # still connected, and short only because of the outage
+    no_water_customers: np.ndarray  # with or without a path, and only because of the outage
+    from_tanks_lps: np.ndarray  # how much more the tanks give than with nothing shut
     missing_lps: csr_array | None  # outages × nodes, if asked for; without the nodes that were never fed
 
     @property
@@ -70,6 +81,7 @@ class _Job:
     graph: FlowGraph
     problem: Problem
     customers: np.ndarray  # by node, leaving out those short of pressure in any case
+    watered: np.ndarray  # likewise, leaving out those without water in any case
     engines: tuple[Pool[Any], ...]  # each takes what those before it left unsolved
     native: bool
     by_node: bool = False
@@ -78,7 +90,7 @@ class _Job:
     @cached_property
     def fingerprint(self) -> str:
         valves = self.graph.segmentation.valves
-        return fingerprint(*self.problem.identity, valves, self.customers, self.native, self.by_node)
+        return fingerprint(*self.problem.identity, valves, self.customers, self.watered, self.native, self.by_node)
 
     def run(self, outages: Ragged) -> Columns:
         cuts, wanted = cuts_of(self.graph, outages, many=self.many), self.problem.snapshot.wanted_lps
@@ -86,7 +98,8 @@ class _Job:
         nothing_left = cuts.dead.total(live) == np.count_nonzero(live)
         answered = np.where(nothing_left, Answered.GRAPH, Answered.UNSOLVED).astype(np.int8)
         parts = [(cuts.dead.rows, cuts.dead.items, wanted[cuts.dead.items])]
-        low_pressure = np.zeros(len(cuts))
+        low_pressure, from_tanks = np.zeros((2, len(cuts)))
+        no_water = cuts.dead.total(self.watered)
         for pool in self.engines:
             if len(rows := np.flatnonzero(answered == Answered.UNSOLVED)):
                 with pool.borrow() as engine:
@@ -95,12 +108,17 @@ class _Job:
                 parts.append((rows[short.rows], short.items, answers.missing_lps))
                 counts = answers.missing_lps > SHORT_SHARE * wanted[short.items]
                 low_pressure[rows] = short.where(counts).total(self.customers)
+                is_dry = answers.missing_lps > (1 - NO_WATER_SHARE) * wanted[short.items]
+                no_water[rows] += short.where(is_dry).total(self.watered)
+                from_tanks[rows] = answers.from_tanks_lps
         row, node, missing = map(np.concatenate, zip(*parts, strict=True))
         columns = {
             "answered": answered,
             "isolated": cuts.dead.total(wanted),
             "missing": np.bincount(row, missing, len(cuts)).astype(float),
             "low_pressure": low_pressure,
+            "no_water": no_water,
+            "from_tanks": np.where(nothing_left, np.nan, from_tanks),
         }
         if self.by_node:
             order = np.flatnonzero(missing)[np.argsort(row[missing != 0], kind="stable")]
@@ -131,12 +149,13 @@ class Supply:
         self.answered: Counter[str] = Counter()
         self.differences_lps: list[float] = []  # from EPANET, for each outage verified
         self.why_not_native = ""
+        self.from_tanks_lps: dict[int, float] = {}  # for each segment that was shut alone: as in `Outcomes`
 
         self._reference: Pool[EpanetEngine] = Pool(partial(method or EpanetEngine, problem))
         with ThreadPoolExecutor(1) as beside:  # EPANET solves while our own engine loads
             undamaged = beside.submit(self._undamaged_by_epanet)
             native = self._native() if compute.engine == "auto" else None
-            solved, self.undamaged_missing_lps = undamaged.result()
+            solved, self.undamaged_missing_lps, self._usually_from_tanks_lps = undamaged.result()
         engines: tuple[Pool[Any], ...] = (self._reference,)
         if native:
             pool, missing = native
@@ -157,24 +176,30 @@ class Supply:
             )
         self.undamaged_lps = self.demand_lps - self.unfed_lps - float(self.undamaged_missing_lps.sum())
         self.always_short = self.undamaged_missing_lps > SHORT_SHARE * snapshot.wanted_lps
-        self._job = _Job(graph, problem, customers * ~self.always_short, engines, native=len(engines) > 1)
+        has_water = ~problem.unfed & (self.undamaged_missing_lps <= (1 - NO_WATER_SHARE) * snapshot.wanted_lps)
+        counted = customers * ~self.always_short, customers * has_water
+        self._job = _Job(graph, problem, *counted, engines, native=len(engines) > 1)
 
-    def _undamaged_by_epanet(self) -> tuple[Answered, np.ndarray]:
+    def _undamaged_by_epanet(self) -> tuple[Answered, np.ndarray, float]:
         with self._reference.borrow() as reference:
-            return reference.undamaged, reference.undamaged_missing_lps
+            return reference.undamaged, reference.undamaged_missing_lps, reference.undamaged_from_tanks_lps
 
     def _native(self) -> tuple[Pool[Engine], np.ndarray] | None:
         """Our own engine, if it can solve this network, and what it finds lacking in the undamaged state."""
         self.compute.report("Starting the engine (compiled once, on first use)", 0, 0)
-        from pipewarden.hydraulics.native.engine import NativeEngine, prepare, unmodelled
+        from pipewarden.hydraulics.native.assembly import unmodelled
+        from pipewarden.hydraulics.native.engine import NativeEngine, prepare, undamaged_missing_lps
 
-        self.why_not_native = unmodelled(self.problem)
+        network = self.problem.snapshot.network
+        self.why_not_native = unmodelled(network)
         if self.why_not_native:
             return None
         if (prepared := prepare(self.problem)) is None:
             self.why_not_native = "our own engine does not converge on the undamaged model"
             return None
-        return Pool(partial(NativeEngine, prepared)), prepared.missing_lps
+        return Pool(partial(NativeEngine, prepared, network.hydraulics.operation.tank_nodes)), undamaged_missing_lps(
+            prepared
+        )
 
     def evaluate(self, outages: Ragged, label: str = "Solving outages", *, by_node: bool = False) -> Outcomes:
         """Each outage is a set of shut segments. Repeats are solved once."""
@@ -189,6 +214,8 @@ class Supply:
 
         unknown = np.where(answered == Answered.UNSOLVED, np.nan, 0)
         supplied = np.maximum(self.demand_lps - self.unfed_lps - missing, 0) + unknown
+        from_tanks = joined(results, "from_tanks") - self._usually_from_tanks_lps + unknown
+        self._keep_from_tanks(distinct, from_tanks)
         matrix = None
         if by_node:
             parts = joined(results, "amounts"), joined(results, "nodes"), offsets(joined(results, "sizes"))
@@ -199,8 +226,18 @@ class Supply:
             supplied_lps=supplied[position],
             shortage_lps=np.round(self.undamaged_lps - supplied, 9)[position] + 0.0,
             low_pressure_customers=(joined(results, "low_pressure") + unknown)[position],
+            no_water_customers=(joined(results, "no_water") + unknown)[position],
+            from_tanks_lps=from_tanks[position],
             missing_lps=matrix,
         )
+
+    def _keep_from_tanks(self, outages: Ragged, from_tanks_lps: np.ndarray) -> None:
+        group = self.graph.segmentation.shut_together[0]
+        alone = np.flatnonzero(
+            (Ragged(outages.start, group[outages.items]).distinct().sizes == 1) & (from_tanks_lps > 0)
+        )
+        found = zip(outages.items[outages.start[alone]].tolist(), from_tanks_lps[alone].tolist(), strict=True)
+        self.from_tanks_lps = self.from_tanks_lps | dict(found)  # a new one, as the server shares the old
 
     def _verify(self, outages: Ragged, answered: np.ndarray, missing: np.ndarray) -> None:
         ours = np.flatnonzero(answered == Answered.NATIVE)

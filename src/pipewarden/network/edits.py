@@ -8,6 +8,7 @@ import numpy as np
 
 from pipewarden.errors import Finding, InputError
 from pipewarden.network.model import LinkKind, Network
+from pipewarden.network.operation import Mode
 from pipewarden.network.system import Assets, System
 from pipewarden.network.valves import Valves
 
@@ -118,7 +119,8 @@ def _with_last_link(network: Network, roughness: float) -> Any:
         roughness * (1000 / units.length_m if model.formula == "D-W" else 1),
     )
     fields = [f"~~new{network.link_count}", nodes[network.start[-1]], nodes[network.end[-1]], *map(str, sizes)]
-    model = _longer(model, roughness=roughness, minor_loss=0, pump_power=0, leaks=False, controlled=False)
+    model = _longer(model, roughness=roughness, minor_loss=0, pump_power=0, controlled=False)
+    model = _longer(model, mode=Mode.OPEN, setting=0, leak_fixed=0, leak_growing=0)
     return replace(model, text=own + f"[PIPES]\n{' '.join(fields)}\n".encode() + mark + ties)
 
 

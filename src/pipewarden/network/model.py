@@ -11,6 +11,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from pipewarden.errors import InputError
+from pipewarden.network.operation import BACKWARD, FORWARD, Mode, Operation
 from pipewarden.network.plane import Plane
 from pipewarden.network.units import Units
 from pipewarden.ragged import Ragged
@@ -35,6 +36,20 @@ class LinkKind(IntEnum):
     TCV = 7
     GPV = 8
     PCV = 9
+
+
+def link_ways(kind: np.ndarray, mode: np.ndarray, setting: np.ndarray) -> np.ndarray:
+    """The directions in which links can supply water when they are told so."""
+    regulating = mode == Mode.REGULATING
+    at_zero = regulating & (setting <= 0)
+    stopped = (mode == Mode.CLOSED) | (at_zero & (kind == LinkKind.PCV))
+    forward = ~stopped & ~(at_zero & (kind == LinkKind.FCV))
+    return FORWARD * forward + BACKWARD * (~stopped & ~is_one_way(kind, mode))
+
+
+def is_one_way(kind: np.ndarray, mode: np.ndarray) -> np.ndarray:
+    holds_pressure = np.isin(kind, (LinkKind.PRV, LinkKind.PSV)) & (mode == Mode.REGULATING)
+    return holds_pressure | np.isin(kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP))
 
 
 class Frozen:
@@ -69,9 +84,17 @@ class Demands(Frozen):
         period = (time_s + self.start_s) // self.step_s
         return self.multiplier * np.array([pattern[period % len(pattern)] for pattern in self.patterns])
 
+    def each(self, time_s: int) -> np.ndarray:
+        return self.base_lps * self.factors(time_s)[self.pattern]
+
     def at(self, time_s: int, nodes: int) -> np.ndarray:
-        flows = self.base_lps * self.factors(time_s)[self.pattern]
-        return np.bincount(self.node, flows, nodes).astype(float)
+        return np.bincount(self.node, self.each(time_s), nodes).astype(float)
+
+    @cached_property
+    def injecting(self) -> np.ndarray:
+        """The nodes whose demand may at some time be negative."""
+        turns = np.array([pattern.min() < 0 for pattern in self.patterns])
+        return np.unique(self.node[(self.base_lps < 0) | turns[self.pattern]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,19 +105,26 @@ class Hydraulics(Frozen):
     formula: str  # H-W, D-W or C-M
     viscosity_m2s: float
     duration_s: int
-    has_controls: bool
+    operation: Operation
+    mode: np.ndarray  # of each link at the start
+    setting: np.ndarray  # likewise, in the model's own units
     demands: Demands
     roughness: np.ndarray  # in metres for D-W
     minor_loss: np.ndarray
     curves: Mapping[int, np.ndarray]  # by link: rows of (L/s, m), or for a PCV (% open, % of full flow)
     pump_power: np.ndarray  # head × flow of a constant-power pump, in m·L/s
-    leaks: np.ndarray
+    leak_fixed: np.ndarray  # a whole pipe loses fixed × pressure^0.5 + growing × pressure^1.5, in L/s
+    leak_growing: np.ndarray
     controlled: np.ndarray  # a control, rule or speed pattern names the link
     emitter: np.ndarray  # L/s at one metre
     emitter_exponent: float
     min_level_m: np.ndarray
     max_level_m: np.ndarray
     overflows: np.ndarray
+
+    @cached_property
+    def leaks(self) -> np.ndarray:
+        return self.leak_fixed + self.leak_growing > 0
 
 
 def needs_epanet(file: str = "") -> InputError:

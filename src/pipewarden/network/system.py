@@ -26,6 +26,7 @@ class Assets(Frozen):
     diameter_factor: np.ndarray
     replacement_cost: np.ndarray
     repair_cost: np.ndarray
+    repair_hours: np.ndarray
     availability: np.ndarray
     lanes: np.ndarray  # of the road above
     lateral: np.ndarray  # 1 for a service or hydrant line, 0 for a main

@@ -1,4 +1,4 @@
-"""What is known of each pipe: age, material, break rate and costs."""
+"""What is known of each pipe: age, material, break rate, repair time and costs."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,6 +9,7 @@ from pipewarden.errors import InputError, count, some
 from pipewarden.network.details import PLACES
 from pipewarden.network.model import Network
 from pipewarden.network.system import Assets
+from pipewarden.options import LONGEST_S
 from pipewarden.readers.features.kinds import kind_headings, read_laterals, read_untapped
 from pipewarden.readers.features.rows import in_use
 from pipewarden.readers.features.spare import doubt_spare, keep_details, spare_headings
@@ -30,6 +31,7 @@ HEADINGS = {
     "diameter_factor": "",
     "replacement_cost": "replace_cost",
     "repair_cost": "",
+    "repair_hours": "repair_h repair_hrs repair_time_h repair_time_hours repair_duration_h hours_to_repair",
     "availability": "",
     "lanes": "road_lanes lane_count 車道數 车道数 車道 车道",
 }
@@ -40,6 +42,7 @@ def asset_columns(table: Table) -> dict[str, np.ndarray]:
     return {
         "install_year": years(table, "install_year"),
         "material": np.array(["" if is_missing(cell) else cell for cell in table.text("material")], object),
+        "repair_hours": table.numbers("repair_hours", 0, LONGEST_S // 3600),
         "availability": table.numbers("availability", 0, 1),
         **{name: table.numbers(name, 0) for name in amounts},
         **{name: table.money(name) for name in ("replacement_cost", "repair_cost")},

@@ -25,6 +25,14 @@ _HEADINGS = {
     "break_rate_per_km_year": "Breaks per km and year",
     "low_pressure_customers": "Low-pressure customers",
     "customer_hours": "Customer-hours",
+    "lost_customer_hours": "Customer-hours lost",
+    "yearly_customer_hours": "Customer-hours a year",
+    "no_water_customers": "Customers without water",
+    "short_customers": "Customers short",
+    "breaks_per_year": "Breaks a year",
+    "repair_hours": "Repair (h)",
+    "unserved": "Water unserved",
+    "first_shortage": "First shortage after",
     "customer_hours_saved": "Customer-hours saved",
     "customer_hours_saved_per_km": "Customer-hours saved per km",
     "id": "ID",
@@ -80,7 +88,7 @@ class Builder:
 
     def _has(self, rows: pd.DataFrame, column: str) -> bool:
         """Flows and pressures are empty for a network without hydraulics."""
-        hydraulic = column.endswith(("_lps", "pressure_m")) or column.startswith("low_pressure")
+        hydraulic = column.endswith(("_lps", "pressure_m", "unserved_m3")) or column.startswith("low_pressure")
         return column in rows and (self.study.network.has_hydraulics or not hydraulic)
 
     def table(
@@ -189,4 +197,8 @@ class Builder:
         if not (found := self.result.summary.get("verification")):
             return []
         note = f"at most, over {count(found['outages'], 'outage')} ({found['max_difference_share']:.4%} of demand)"
-        return [Figure("Difference from EPANET", self.say(found["max_difference_lps"]), note)]
+        figures = [Figure("Difference from EPANET", self.say(found["max_difference_lps"]), note)]
+        if found := self.result.summary.get("verification_over_time"):
+            note = f"at most, over {count(found['outages'], 'outage')}"
+            figures.append(Figure("The same over time", self.say(found["max_difference_m3"], "m3"), note))
+        return figures

@@ -41,6 +41,7 @@ def crew_sheet(result: Shutoff, incident: Incident | None) -> str:
         others=_records(valves[~valves["close"] & ~stays], yours["valves"]),
         services=valves["valve"][stays].tolist(),
         critical=_records(customers[customers["critical"]], yours["customers"]),
+        later=[] if result.later is None else _records(result.later[result.later["critical"]], yours["later"]),
         sketch=_sketch(page.drawing, result),
     )
 

@@ -114,7 +114,9 @@ class PlanRequest(Outage):
     scenario: Annotated[Number, Field(description="Plan in this what-if. Incidents are then left out.")] | None = None
     incident: Annotated[Number, Field(description="The incident that is being planned again, if any.")] | None = None
     without_incidents: Annotated[bool, Field(description="Leave open incidents out, as a what-if does.")] = False
-    duration: Annotated[Name, Field(description="Such as 8h, to run the outage over time as well.")] | None = None
+    duration: (
+        Annotated[Name, Field(description="repair, or such as 8h, to run the outage over time as well.")] | None
+    ) = None
 
 
 class NewIncident(Outage):

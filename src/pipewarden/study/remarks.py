@@ -9,13 +9,14 @@ from pipewarden.errors import Finding, some
 
 # The kinds that undermine a result, worst first. They stand on every output, and are never folded away.
 UNDERMINING = (
-    "unsolved model_unsolved made_up_valves never_supplied option_repeated other_crs read_differently "
+    "unsolved model_unsolved no_run_over_time unsolved_over_time made_up_valves never_supplied option_repeated "
+    "other_crs read_differently "
     "few_isolation_valves most_pipes_left_out most_valves_left_out most_customers_left_out unknown_valve_kind "
     "unknown_valve_status two_positions disused_in_model unknown_pipe_status mostly_closed unused_layer "
     "unused_valve_column unused_pipe_column unused_source_column sources_guessed huge_segment"
 ).split()
 _THEN = (
-    "unused_option zone_valves kind_guessed customers_moved sources_left_out far_sources islands open_gaps "
+    "tanks_hide unused_option zone_valves kind_guessed customers_moved sources_left_out far_sources islands open_gaps "
     "unsnapped_valves valves_on_junctions drawn_twice no_units no_demand unbalanced already_short"
 ).split()
 _HARM = {kind: rank for rank, kind in enumerate(UNDERMINING + _THEN)}

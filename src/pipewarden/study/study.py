@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 
 from pipewarden.errors import Finding, InputError, Severity, count, some
-from pipewarden.hydraulics.duration import LastingOutcomes, evaluate_lasting
-from pipewarden.hydraulics.problem import Delivery, Snapshot
+from pipewarden.hydraulics.course import Period
+from pipewarden.hydraulics.duration import Lasting
+from pipewarden.hydraulics.problem import NO_WATER_SHARE, Delivery, Snapshot
 from pipewarden.hydraulics.snapshot import peak_time, take_snapshot
 from pipewarden.hydraulics.supply import Supply
+from pipewarden.network.model import LinkKind
 from pipewarden.network.system import System
 from pipewarden.network.units import clock
 from pipewarden.network.valves import Valves
-from pipewarden.options import Compute, Conditions, parse_time
+from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
 from pipewarden.study.arguments import require_system
 from pipewarden.study.remarks import by_name, warned
+from pipewarden.study.tanks import ONE_MOMENT, hidden_by_tanks
 from pipewarden.topology.isolation import FlowGraph, Isolation, Passage
 from pipewarden.topology.segments import Segmentation, find_segments
 from pipewarden.wording import option
@@ -29,6 +32,7 @@ def _native(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+_NAMED = 5
 _HUGE_SEGMENT = 50  # pipes, if that is also ten times the median
 
 
@@ -64,7 +68,8 @@ class Study:
         self._taken = taken
         self.assumptions: list[str] = []
         self.warnings: list[Finding] = []
-        self.unsolved = 0
+        self.unsolved = self.unsolved_over_time = 0
+        self.over_time: Lasting | None = None
 
     def warn(self, kind: str, message: str, mend: str = "", *, severity: Severity = "warning") -> None:
         self.warnings.append(Finding(message, mend, severity=severity, kind=kind))
@@ -206,6 +211,10 @@ class Study:
                 f"{self.network.units.say(supply.undamaged_missing_lps.sum())} in all. Shortages are counted on top of "
                 f"that. Check elevations and {option('required_pressure_m')}.",
             )
+        if (self.network.link_kind == LinkKind.PBV).any():
+            self.assumptions.append(
+                "Water that flows back through a PBV passes as through an open valve, and gains no head."
+            )
         if supply.why_not_native:
             self.assumptions.append(f"EPANET solved every outage, because {supply.why_not_native}.")
         return supply
@@ -216,17 +225,48 @@ class Study:
         sets = Ragged.singles(np.arange(self.layout.count)) if segments is None else segments
         return Ragged(sets.start, group[sets.items]).through(members)
 
-    def lasting(self, outages: Ragged, duration: str) -> LastingOutcomes:
-        seconds = duration_seconds(duration)
+    def lasting(self, length_s: int) -> Lasting:
+        """For outages from the moment studied that last up to so long."""
+        period = Period(self.snapshot, self.delivery, self.customers)
+        self.over_time = Lasting(self.graph, period, length_s, self.compute)
         self.assumptions.append(
-            f"Each outage lasts {clock(seconds)} h, in the model's own time steps. Tanks drain, and controls act on "
-            "everything but the shut links. Customer-hours count those without water or short of pressure."
+            f"Outages begin at {clock(period.snapshot.time_s)} and run in the model's own time steps. Tanks drain, and "
+            "controls act on everything but the shut links. Each customer loses the share of an hour by which supply "
+            f"falls short, and has no water below {NO_WATER_SHARE:.0%}."
         )
-        outcomes = evaluate_lasting(
-            self.layout, self.snapshot, self.delivery, self.customers, outages, seconds, self.compute
-        )
-        self.unsolved += int(np.count_nonzero(~outcomes.solved))
-        return outcomes
+        if self.over_time.why_not_native:
+            self.assumptions.append(f"EPANET ran every outage over time, because {self.over_time.why_not_native}.")
+        return self.over_time
+
+    def count_unsolved_over_time(self, runs: int, *, asked_for: bool) -> None:
+        """One that was only made by default does not fail the analysis."""
+        self.unsolved_over_time += runs
+        self.unsolved += runs * asked_for
+        if runs and not asked_for:
+            message = f"No engine could run {count(runs, 'outage')} over time."
+            self.warn("unsolved_over_time", message, "Their figures over time are empty, and totals leave them out.")
+
+    def say_one_moment(self, mend: str = "") -> None:
+        """For a result in which tanks never empty. Call it once the outages are solved."""
+        if not (self.network.has_hydraulics and (self.snapshot.is_tank & ~self.snapshot.empty).any()):
+            return
+        self.assumptions.append(ONE_MOMENT)
+        from_tanks_lps = self.supply.from_tanks_lps if "supply" in vars(self) else {}
+        if hidden := hidden_by_tanks(self.isolation, self.snapshot, from_tanks_lps):
+            named = [f"{self.name_of(segment)}, {self.network.units.say(lps)}" for segment, lps in hidden.items()]
+            more = f"; and {len(named) - _NAMED:,} more" * (len(named) > _NAMED)
+            self.warn(
+                "tanks_hide",
+                f"Some outages look harmless only while the tanks last. Left to tanks: "
+                f"{'; '.join(named[:_NAMED])}{more}.",
+                mend or "'pipewarden criticality' runs each over its repair time.",
+            )
+
+    def name_of(self, segment: int) -> str:
+        """With one of its members, which the user knows."""
+        links, nodes = self.layout.segment_links[segment], np.flatnonzero(self.layout.node_segment == segment)
+        member = f"link {self.network.link_ids[links[0]]}" if len(links) else f"node {self.network.node_ids[nodes[0]]}"
+        return member if self.by_pipe else f"{self.layout.ids[segment]} ({member})"
 
     def conclusion(self, summary: dict[str, Any], **options: Any) -> dict[str, Any]:
         """The fields that all results share."""
@@ -241,6 +281,8 @@ class Study:
         if "supply" in vars(self):
             shared |= self._solved()
             unsolved += self.supply.answered["none"]
+        if self.over_time:
+            shared |= self._run_over_time(self.over_time)
         warnings = [finding for finding in self.system.findings if finding.severity == "warning"]
         warnings += [*self.system.pending, *self.warnings, *self.huge_segments]
         if unsolved:
@@ -255,6 +297,28 @@ class Study:
             "_options": vars(self.conditions) | {"engine": compute.engine, "seed": compute.seed} | options,
             "_study": self,
         }
+
+    def _run_over_time(self, lasting: Lasting) -> dict[str, Any]:
+        summary: dict[str, Any] = {"unsolved_over_time": self.unsolved_over_time}
+        if lasting.answered:
+            summary["answered_over_time_by"] = dict(lasting.answered)
+            summary["largest_imbalance_share"] = float(lasting.largest_imbalance)
+        if self.compute.verify:
+            difference, allowed = np.reshape(lasting.differences, (-1, 2)).T
+            known, beyond = ~np.isnan(difference), int(np.count_nonzero(difference > allowed))
+            summary["verification_over_time"] = {
+                "outages": int(known.sum()),
+                "unsolved_by_epanet": int((~known).sum()),
+                "max_difference_m3": float(difference[known].max(initial=0)),
+                "beyond_tolerance": beyond,
+            }
+            if beyond:
+                self.warn(
+                    "engines_differ",
+                    f"Over time, EPANET differs from our engine on {count(beyond, 'outage')} by over 1% plus 0.05% of "
+                    f"the demand. Compare with a run on {option('engine', 'epanet')}.",
+                )
+        return summary
 
     def _solved(self) -> dict[str, Any]:
         supply = self.supply
@@ -280,9 +344,3 @@ class Study:
                     f"Compare with a run on {option('engine', 'epanet')}.",
                 )
         return summary
-
-
-def duration_seconds(duration: str) -> int:
-    if (seconds := parse_time(duration, "duration")) < 60:
-        raise InputError(f"The duration {duration} is under a minute.", "Give one such as 8h.")
-    return seconds

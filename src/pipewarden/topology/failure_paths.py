@@ -94,6 +94,14 @@ class Paths:
     failed: np.ndarray  # and if it fails
     probability: np.ndarray
 
+    @property
+    def origin(self) -> np.ndarray:
+        """The segment in which the break is."""
+        first = np.arange(len(self.end))
+        while (self.previous[first] >= 0).any():
+            first = np.where(self.previous[first] >= 0, self.previous[first], first)
+        return self.end[first]
+
     def segments(self, rows: np.ndarray) -> Ragged:
         """Each path from its barrier out to the break."""
         owners, found, owner = [rows[:0]], [rows[:0]], np.arange(len(rows))

@@ -145,6 +145,7 @@ def add_valves(
         counts, gains = np.append(0, steps["size"]), np.append(0, steps["sum"])
     else:
         counts = np.arange(len(gains))
+    after.say_one_moment()
     return NewValves(
         new_valves=table,
         segments=segments,

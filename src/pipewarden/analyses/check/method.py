@@ -7,8 +7,8 @@ import pandas as pd
 
 from pipewarden.analyses.check import ANALYSIS
 from pipewarden.errors import Finding, SolverError, count, some
-from pipewarden.hydraulics.problem import Mode
 from pipewarden.network.model import LinkKind, Network
+from pipewarden.network.operation import Mode
 from pipewarden.network.system import Gap, System
 from pipewarden.options import Compute, Conditions
 from pipewarden.study.remarks import by_harm
@@ -16,7 +16,8 @@ from pipewarden.study.result import Result
 from pipewarden.study.study import Study
 from pipewarden.wording import option
 
-_SHUT_COEFFICIENT = 1e7
+_SHUT_COEFFICIENT = 1e4  # a TCV is in effect shut if it has this much, and passes under
+_SHUT_LPS = 2.0  # so much with 10 m of head across it
 _GAP_COUNTS = {"gaps_joined": "joined", "gaps_open": "gap", "islands": "island"}
 _USUAL_DIAMETER_MM = (15, 4000)
 _USUAL_ROUGHNESS = {"H-W": (20, 200), "D-W": (0, 0.02), "C-M": (0.001, 0.1)}  # D-W in metres
@@ -92,9 +93,11 @@ def _at_the_time(study: Study) -> list[Finding]:
     network, snapshot, file = study.network, study.snapshot, study.system.inputs.get("model", "")
     found = []
     throttled = (network.link_kind == LinkKind.TCV) & (snapshot.mode == Mode.REGULATING)
-    if (shut := throttled & (snapshot.setting >= _SHUT_COEFFICIENT)).any():
+    speed = np.sqrt(2 * 9.81 * 10 / np.maximum(snapshot.setting, 1))
+    passes_lps = 1000 * np.pi / 4 * network.diameter_m**2 * speed
+    if (shut := throttled & (snapshot.setting >= _SHUT_COEFFICIENT) & (passes_lps < _SHUT_LPS)).any():
         message = (
-            f"A loss coefficient of {_SHUT_COEFFICIENT:.0e} or more leaves {count(shut.sum(), 'TCV')} in effect shut "
+            f"A huge loss coefficient leaves {count(shut.sum(), 'TCV')} in effect shut "
             f"({some(network.link_ids[shut])})."
         )
         found.append(

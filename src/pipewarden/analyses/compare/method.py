@@ -1,6 +1,7 @@
 """What a change to valves or pipes does, pipe by pipe."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
@@ -26,7 +27,8 @@ def compare(after: System, *, before: System, conditions: Conditions, compute: C
     measures = ["shortage_lps", "risk_lps", "isolated_customers"] if hydraulic else ["isolated_customers"]
     results, tables, summary = [], [], {}
     for name, system in (("before", before), ("after", after)):
-        result = (criticality if hydraulic else segments)(system, conditions=conditions, compute=compute)
+        analysis = partial(criticality, duration="0") if hydraulic else segments
+        result = analysis(system, conditions=conditions, compute=compute)
         found = result.tables
         links = found["members"].query("type == 'link'").merge(found["segments"], on="segment")
         table = links.groupby("id")[["isolated_customers"]].max().rename_axis("pipe")

@@ -1,39 +1,107 @@
+import numpy as np
+
 from pipewarden.analyses.criticality.method import Criticality
+from pipewarden.errors import count
 from pipewarden.network.units import readable
 from pipewarden.reports.builder import Builder
 from pipewarden.reports.page import Figure, Page
+from pipewarden.study.result import ranked
 
+_TITLE = "Segment criticality"
 _RISK = "Risk is the chance of a break within a year times the shortage that its repair brings."
+_CUT_OFF = "The chance of a break within a year, times the customers that its repair cuts off."
+_YEARLY = "Customer-hours a year are the breaks expected in a year times what each repair loses."
+_DETAILS = "isolated_critical_customers failure_probability is_critical pipes valve_count"
 
 
 def page(result: Criticality) -> Page:
-    build, rows = Builder(result), result.segments
-    if not result._study.network.has_hydraulics:
-        return _by_customers(build, result)
-    figures = [build.segment_count(), build.demand()]
-    for label, column, suffix in (
-        ("Worst shortage", "shortage_lps", "lps"),
-        ("Most water unserved", "unserved_m3", "m3"),
-    ):
-        if column in rows and rows[column].notna().any():
-            worst = rows.loc[rows[column].idxmax()]
-            figures.append(Figure(label, build.say(worst[column], suffix), f"by shutting {worst['segment']}"))
-    figures.append(
-        Figure("Total risk", build.say(result.summary["total_risk_lps"]), "chance of a break in a year × shortage")
+    build = Builder(result)
+    if result.segments["lost_customer_hours"].notna().any():
+        return _over_time(build, result)
+    return _at_once(build, result) if result._study.network.has_hydraulics else _by_customers(build, result)
+
+
+def _worst(build: Builder, result: Criticality, label: str, column: str, suffix: str) -> list[Figure]:
+    if not (rows := result.segments)[column].notna().any():
+        return []
+    worst = rows.loc[rows[column].idxmax()]
+    return [Figure(label, build.say(worst[column], suffix), f"by shutting {worst['segment']}")]
+
+
+def _also_shut(result: Criticality) -> str:
+    return " also_shut" if result.segments["also_shut"].any() else ""
+
+
+def _over_time(build: Builder, result: Criticality) -> Page:
+    summary, water = result.summary, result._study.network.has_hydraulics
+    rows = ranked(result.segments, "lost_customer_hours", "unserved_m3", "yearly_customer_hours")
+    rows["status"] = np.where(rows["engine_over_time"] == "none", "not converged over time", rows["status"])
+    pipes, worst = ranked(result.pipes, "yearly_customer_hours"), rows.loc[rows["lost_customer_hours"].idxmax()]
+    yearly = (
+        f"{readable(summary['yearly_minutes_per_customer'])} minutes for each customer, from "
+        f"{readable(summary['breaks_per_year'])} breaks"
     )
+    if left_out := summary.get("unsolved_over_time"):
+        yearly += f"; without {count(left_out, 'unsolved outage')}"
+    without = f"{count(worst['no_water_customers'], 'customer')} without {'water' if water else 'supply'}"
+    figures = [
+        Figure("Customer-hours lost a year", readable(summary["yearly_customer_hours"]), yearly),
+        Figure(
+            "Worst outage",
+            f"{readable(worst['lost_customer_hours'])} customer-hours",
+            f"shutting {worst['segment']} for {worst['repair_hours']:.3g} h; {without}",
+        ),
+        *_worst(build, result, "Most water unserved", "unserved_m3", "m3"),
+        *_worst(build, result, "Worst shortage at once", "shortage_lps", "lps"),
+        build.segment_count(),
+        build.demand(),
+    ]
+    timing = "unserved_m3 first_shortage_h" if water else ""
+    risk = "shortage_lps risk_lps isolated_demand_lps" if water else "risk_customers length_m"
     columns = (
-        "segment unserved_m3 customer_hours first_shortage_h shortage_lps risk_lps isolated_demand_lps "
-        "isolated_customers "
-        "low_pressure_customers isolated_critical_customers failure_probability is_critical pipes valve_count"
+        f"segment lost_customer_hours yearly_customer_hours no_water_customers {timing} repair_hours breaks_per_year "
+        f"{risk} isolated_customers low_pressure_customers {_DETAILS}{_also_shut(result)}"
     )
-    columns += " also_shut" if rows["also_shut"].any() else ""
-    pipe_columns = "pipe risk_lps shortage_lps failure_probability segment length_m diameter_mm rate_basis"
+    pipe_columns = (
+        "pipe yearly_customer_hours lost_customer_hours breaks_per_year repair_hours segment risk_lps risk_customers "
+        "shortage_lps length_m diameter_mm rate_basis"
+    )
     layers = (
-        "unserved_m3 customer_hours shortage_lps risk_lps isolated_demand_lps isolated_customers failure_probability"
+        "lost_customer_hours yearly_customer_hours no_water_customers unserved_m3 shortage_lps risk_lps risk_customers "
+        "isolated_demand_lps isolated_customers failure_probability"
     )
     return build.page(
-        "Segment criticality",
+        _TITLE,
         figures,
+        layers=[
+            *build.layers(rows, "segment", layers),
+            *build.layers(pipes, "pipe", "yearly_customer_hours risk_lps risk_customers", "Pipe"),
+        ],
+        charts=[
+            build.histogram("Customer-hours lost when a segment is shut", rows, "lost_customer_hours", "Segments"),
+            build.histogram("Yearly loss of each segment", rows, "yearly_customer_hours", "Segments"),
+        ],
+        tables=[
+            build.table(
+                "Segments, worst first", rows, columns, "segment", f"A row is for the longest repair. {_YEARLY}"
+            ),
+            build.table("Pipes by yearly loss", pipes, pipe_columns, "pipe", _YEARLY),
+        ],
+    )
+
+
+def _at_once(build: Builder, result: Criticality) -> Page:
+    rows = result.segments
+    risk = Figure("Total risk", build.say(result.summary["total_risk_lps"]), "chance of a break in a year × shortage")
+    columns = (
+        "segment shortage_lps risk_lps no_water_customers isolated_demand_lps isolated_customers "
+        f"low_pressure_customers {_DETAILS}{_also_shut(result)}"
+    )
+    pipe_columns = "pipe risk_lps shortage_lps failure_probability segment length_m diameter_mm rate_basis"
+    layers = "shortage_lps risk_lps isolated_demand_lps isolated_customers failure_probability"
+    return build.page(
+        _TITLE,
+        [build.segment_count(), build.demand(), *_worst(build, result, "Worst shortage", "shortage_lps", "lps"), risk],
         layers=[*build.layers(rows, "segment", layers), *build.layers(result.pipes, "pipe", "risk_lps", "Pipe")],
         charts=[
             build.histogram("Shortage when a segment is shut", rows, "shortage_lps", "Segments"),
@@ -49,14 +117,10 @@ def page(result: Criticality) -> Page:
 def _by_customers(build: Builder, result: Criticality) -> Page:
     rows, summary = result.segments, result.summary
     worst = rows.loc[rows["isolated_customers"].idxmax()]
-    columns = (
-        "segment risk_customers isolated_customers isolated_critical_customers failure_probability is_critical pipes "
-        "valve_count length_m"
-    )
+    columns = f"segment risk_customers isolated_customers {_DETAILS} length_m"
     pipe_columns = "pipe risk_customers isolated_customers failure_probability segment length_m diameter_mm rate_basis"
-    note = "The chance of a break within a year, times the customers that its repair cuts off."
     return build.page(
-        "Segment criticality",
+        _TITLE,
         [
             build.segment_count(),
             build.demand(),
@@ -74,7 +138,7 @@ def _by_customers(build: Builder, result: Criticality) -> Page:
             build.histogram("Risk of each segment", rows, "risk_customers", "Segments"),
         ],
         tables=[
-            build.table("Segments, highest risk first", rows, columns, "segment", note),
+            build.table("Segments, highest risk first", rows, columns, "segment", _CUT_OFF),
             build.table("Pipes by risk", result.pipes, pipe_columns, "pipe"),
         ],
     )

@@ -100,6 +100,7 @@ def fund(
         "availability_per_unit_of_budget": price,
         "gap": 0.0,
     }
+    study.say_one_moment()
     return Funding(
         funding=ranked(funding.assign(rank=weight * 1e6), "rank").drop(columns="rank"),
         policies=_policies(columns, network.link_ids[pipes]),

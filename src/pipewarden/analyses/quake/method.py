@@ -109,6 +109,8 @@ def quake(
         else:
             saved = np.bincount(sites.pipe, curves.service_hours_by_site(), len(pipes)) * tally.customers.sum()
             found["strengthen"] = tables.strengthening(pipes, saved)
+    if "supply" in vars(study):
+        study.say_one_moment()
     return Quake(
         pipes=ranked(pipes[stock.is_pipe], "expected_repairs"),
         valves=tables.valve_table(study, sites, observed is not None),

@@ -6,7 +6,7 @@ from pipewarden.analyses.quake import kernels
 from pipewarden.analyses.quake.fragility import Stock
 from pipewarden.analyses.quake.sites import Sites
 from pipewarden.errors import InputError
-from pipewarden.hydraulics.supply import SHORT_SHARE
+from pipewarden.hydraulics.problem import SHORT_SHARE
 from pipewarden.ragged import Ragged
 from pipewarden.study.study import Study
 from pipewarden.wording import option

@@ -9,9 +9,11 @@ import pandas as pd
 
 from pipewarden.analyses.ration.zoning import Zones
 from pipewarden.errors import count, some
-from pipewarden.hydraulics.supply import SHORT_SHARE, UNSOLVED, Outcomes
+from pipewarden.hydraulics.problem import SHORT_SHARE
+from pipewarden.hydraulics.supply import UNSOLVED, Outcomes
 from pipewarden.network.units import clock
 from pipewarden.ragged import Ragged
+from pipewarden.study.over_time import losses_of
 from pipewarden.study.result import Result, joined_names
 from pipewarden.study.segments import LOW, SHUT, member_table
 from pipewarden.study.study import Study
@@ -165,7 +167,8 @@ def _rota(study: Study, check: Check, names: np.ndarray, turn_s: int) -> pd.Data
 
 
 def _with_whole_turns(study: Study, check: Check, rota: pd.DataFrame, turn_s: int) -> pd.DataFrame:
-    lasting = study.lasting(check.zones.outages, f"{turn_s / 3600:.6f}h")
+    outages = check.zones.outages
+    lasting = losses_of(study, outages, Ragged.singles(np.full(len(outages), turn_s)), asked_for=True)
     demands, begin = study.network.hydraulics.demands, study.snapshot.time_s
     step = max(demands.step_s, 1)
     changes = np.arange(begin - (begin + demands.start_s) % step + step, begin + turn_s, step)

@@ -104,6 +104,7 @@ def reliability(
             name: float(np.average(nodes[name], weights=demand)) for name in ("reliability", "mean_adf", "availability")
         },
     }
+    study.say_one_moment()
     return Reliability(
         pipes=ranked(table, "shortage_lps", "failure_probability"),
         nodes=nodes.sort_values(["reliability", "min_adf"], kind="stable", ignore_index=True),

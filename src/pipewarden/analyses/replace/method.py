@@ -173,6 +173,7 @@ def replace(
         "new_material": new_material,
     }
     options |= {"must": network.link_ids[kept].tolist(), "never": network.link_ids[barred].tolist()}
+    study.say_one_moment()
     return Replacement(
         plan=pipes[pipes["chosen"]].drop(columns="chosen").astype({"year": int}),
         curve=_curve(study, choice, budgets, plans, time_limit_s),

@@ -1,14 +1,15 @@
 from pipewarden.analyses.declaration import IDS, Analysis, Option
-from pipewarden.analyses.shared_options import DURATION
+from pipewarden.analyses.shared_options import duration
 
 ANALYSIS = Analysis(
     __name__,
-    "List the valves to close for a repair, and who loses supply.",
+    "List the valves to close for a repair, and who loses supply while it lasts.",
     options=(
         Option("pipes", str, "The pipes to isolate.", IDS, many=True),
         Option("segments", str, "Segments to shut, as well or instead.", IDS, many=True),
         Option("failed_valves", str, "Valves that will not close.", IDS, many=True),
-        DURATION,
+        duration("repair"),
+        Option("best_start", bool, "For planned work: try starting at each hour of the day.", default=False),
     ),
     needs=("valves",),
     prints_tables=True,

@@ -4,6 +4,7 @@ import numpy as np
 
 from pipewarden.errors import some
 from pipewarden.study.study import Study
+from pipewarden.study.tanks import ONE_MOMENT, WORTH_NAMING
 from pipewarden.topology.shutoff import Plan, Role
 from pipewarden.wording import option
 
@@ -39,6 +40,16 @@ def caution(study: Study, plan: Plan, pipe_segments: dict[str, list[int]], faile
         )
         study.warn("failure_changes_nothing", message, severity="urgent")
     return sources
+
+
+def caution_on_tanks(study: Study, from_tanks_lps: float) -> None:
+    """For a plan that is judged at its first moment alone."""
+    if not study.snapshot.is_tank.any():
+        return
+    study.assumptions.append(ONE_MOMENT)
+    if from_tanks_lps > WORTH_NAMING * study.supply.demand_lps:
+        message = f"Tanks make up for {study.network.units.say(from_tanks_lps)} of this outage, until they are empty."
+        study.warn("tanks_hide", message, "Its course over time shows whether they last.")
 
 
 def _warn_of_records(study: Study, plan: Plan, pipes: list[str]) -> None:

@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from pipewarden.analyses.shutoff import ANALYSIS
-from pipewarden.analyses.shutoff.cautions import caution
+from pipewarden.analyses.shutoff.cautions import caution, caution_on_tanks
+from pipewarden.analyses.shutoff.over_time import over_time, require_time_for_best_start, work_seconds
 from pipewarden.analyses.shutoff.tables import customer_table, expansion_tree, pipe_table, segment_table, valve_table
 from pipewarden.errors import InputError
-from pipewarden.hydraulics.supply import UNSOLVED
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
 from pipewarden.study.arguments import Names, indices_of
+from pipewarden.study.repairs import Duration
 from pipewarden.study.result import Result, with_details
 from pipewarden.study.segments import LOW
-from pipewarden.study.study import Study, duration_seconds
+from pipewarden.study.study import Study
 from pipewarden.topology.shutoff import Role, plan_shutoff
 from pipewarden.wording import option
 
@@ -27,6 +28,9 @@ from pipewarden.wording import option
 class Shutoff(Result):
     """`valves` and `segments` are those involved, `customers` those to notify, `tree` the expansion tree, and
     `repairs` the pipes named. The user's own columns follow ours, and the summary lists them in `your_columns`.
+
+    A run over time adds its `course` and the `tanks` by the hour, the customers affected only `later`, the closed
+    valves whose `openings` would restore supply, and on request the `starts` at each hour of the day.
     """
 
     command = "shutoff"
@@ -35,6 +39,11 @@ class Shutoff(Result):
     customers: pd.DataFrame
     tree: pd.DataFrame
     repairs: pd.DataFrame
+    course: pd.DataFrame | None = None
+    tanks: pd.DataFrame | None = None
+    later: pd.DataFrame | None = None
+    openings: pd.DataFrame | None = None
+    starts: pd.DataFrame | None = None
 
     @property
     def close_valves(self) -> list[str]:
@@ -49,15 +58,17 @@ def shutoff(
     segments: Names = (),
     failed_valves: Names = (),
     duration: str | None = None,
+    best_start: bool = False,
     conditions: Conditions | None = None,
     compute: Compute | None = None,
 ) -> Shutoff:
     """Plans the shut-off of pipes or other links, around any failed valves. All parts of a split pipe are shut."""
-    if duration is not None:
-        duration_seconds(duration)
+    lasts = Duration.of(duration)
     # EPANET solves one outage sooner than our own engine starts.
     study = Study(system, conditions, replace(compute or Compute(), engine="epanet"))
-    return plan_in(study, pipes, segments, failed_valves, duration)
+    if best_start:
+        require_time_for_best_start(study, lasts)
+    return plan_in(study, pipes, segments, failed_valves, duration, best_start=best_start)
 
 
 def _named(study: Study, pipes: Names, segments: Names) -> tuple[dict[str, list[int]], list[int]]:
@@ -84,6 +95,10 @@ def _behind_service_valve(study: Study, pipe: str, segments: list[int]) -> list[
     return behind if length_m[layout.is_lateral[layout.piece_segment[pieces]]].sum() >= length_m.sum() / 2 else []
 
 
+def _cut_off(study: Study, outage: Ragged) -> float:
+    return study.graph.lost_totals(outage, study.customers * study.graph.node_fed)[0]
+
+
 def _marked(study: Study, names: Names) -> np.ndarray:
     marked = np.zeros(len(study.valves), bool)
     marked[indices_of(names, study.valves.ids, "valve", study.system)] = True
@@ -103,6 +118,8 @@ def plan_in(
     duration: str | None,
     ongoing: Sequence[int] = (),
     known_to_fail: Names = (),
+    *,
+    best_start: bool = False,
 ) -> Shutoff:
     """With `ongoing` segments shut already, flows are those of all together, but customers only the new ones."""
     layout, network, valves = study.layout, study.network, study.valves
@@ -125,6 +142,7 @@ def plan_in(
         "shortage_lps": outcome.shortage_lps[0] if outcome else np.nan,
         "isolated_customers": int(customers["count"][dry].sum()),
         "low_pressure_customers": outcome.low_pressure_customers[0] if outcome else np.nan,
+        "no_water_customers": outcome.no_water_customers[0] if outcome else _cut_off(study, outage),
         "critical_customers": [
             name or key for name, key in customers.loc[customers["critical"], ["name", "customer"]].to_numpy()
         ],
@@ -132,20 +150,33 @@ def plan_in(
     }
     if ongoing and outcome:
         summary["ongoing_shortage_lps"] = study.supply.evaluate(Ragged.of([ongoing])).shortage_lps[0]
-    if duration is not None:
-        lasting = study.lasting(outage, duration)
-        summary |= {name: getattr(lasting, name)[0] for name in ("unserved_m3", "customer_hours", "first_shortage_h")}
-        summary |= {} if lasting.solved[0] else {"status": f"{UNSOLVED} over the duration"}
+    more: dict[str, pd.DataFrame] = {}
+    if not (lasts := Duration.of(duration)).is_moment:
+        length_s = work_seconds(study, list(parts), indices_of(segments, layout.ids, "segment", study.system), lasts)
+        named = np.isin(network.node_ids, customers["node"])
+        named[study.graph.lost(outage).through(study.graph.cell_nodes).items] = True
+        run = over_time(study, outage.items.tolist(), length_s, lasts, named, best_start)
+        summary, more = summary | run.summary, run.tables
+        if run.no_water_after_h is not None:
+            customers["no_water_after_h"] = run.no_water_after_h[study.system.customers.node[customers.index]]
+    if outcome and "course" not in more:
+        caution_on_tanks(study, outcome.from_tanks_lps[0])
     listed, details = valve_table(study, plan), study.system._details
     own = {
         "valves": with_details(listed, details("valve").of(listed["valve"])),
         "customers": with_details(customers.reset_index(drop=True), details("customer").of_rows(customers.index)),
         "repairs": with_details(pipe_table(study, list(parts)), details("pipe").of(parts)),
     }
+    if "later" in more:
+        later = more.pop("later")
+        own["later"] = with_details(later.reset_index(drop=True), details("customer").of_rows(later.index))
     summary["your_columns"] = {name: headings for name, (_, headings) in own.items()}
     return Shutoff(
         **{name: table for name, (table, _) in own.items()},
+        **more,
         segments=segment_table(study, plan),
         tree=expansion_tree(study, plan),
-        **study.conclusion(summary, failed_valves=valves.ids[failed].tolist(), duration=duration),
+        **study.conclusion(
+            summary, failed_valves=valves.ids[failed].tolist(), duration=duration, best_start=best_start
+        ),
     )

@@ -1,8 +1,9 @@
 import numpy as np
 
+from pipewarden.analyses.shutoff.course_page import course_charts, course_figures, course_tables
 from pipewarden.analyses.shutoff.method import Shutoff
 from pipewarden.errors import count, some
-from pipewarden.network.units import clock, readable
+from pipewarden.network.units import readable
 from pipewarden.reports.builder import Builder
 from pipewarden.reports.page import Figure, Page
 from pipewarden.study.segments import CUT_OFF, LOW, NEIGHBOUR, PARTLY, SHUT
@@ -15,26 +16,27 @@ def page(result: Shutoff) -> Page:
     water = result._study.network.has_hydraulics
     layout = result._study.layout
     is_lateral = layout.is_lateral[np.isin(layout.ids, summary["isolated_segments"])]
+    cut_off = (
+        f"{count(len(summary['shut_segments']), 'segment')} shut, {np.count_nonzero(~is_lateral):,} cut off"
+        + f", and {count(is_lateral.sum(), 'lateral')}" * bool(is_lateral.any())
+    )
+    # Those who never had a path lose nothing, but the work is at their door.
+    without = np.fmax(summary["no_water_customers"], summary["isolated_customers"])
+    if without > summary["isolated_customers"]:
+        cut_off = f"at worst; the valves cut off {summary['isolated_customers']:,}; {cut_off}"
     figures = [
         Figure("Valves to close", str(len(result.close_valves)), some(result.close_valves, 12)),
-        Figure(
-            f"Customers without {'water' if water else 'supply'}",
-            f"{summary['isolated_customers']:,}",
-            f"{count(len(summary['shut_segments']), 'segment')} shut, {np.count_nonzero(~is_lateral):,} cut off"
-            + (f", and {count(is_lateral.sum(), 'lateral')}" if is_lateral.any() else ""),
-        ),
+        Figure(f"Customers without {'water' if water else 'supply'}", f"{without:,.0f}", cut_off),
+        *course_figures(build, result),
     ]
     if water:
         wanted = f"of {build.say(summary['demand_lps'])} wanted at {summary['at']}"
-        figures.append(Figure("Customers at low pressure", readable(summary["low_pressure_customers"])))
-        figures.append(Figure("Shortage", build.say(summary["shortage_lps"]), wanted))
-    if critical := summary["critical_customers"]:
+        figures.append(Figure("Customers at low pressure", readable(summary["low_pressure_customers"]), "at once"))
+        figures.append(Figure("Shortage at once", build.say(summary["shortage_lps"]), wanted))
+    later = [f"{name} (later)" for name in summary.get("later_critical_customers", ())]
+    if critical := summary["critical_customers"] + later:
         figures.append(Figure("Critical customers affected", str(len(critical)), some(critical)))
-    if "unserved_m3" in summary:
-        first = summary["first_shortage_h"]
-        note = f"{readable(summary['customer_hours'])} customer-hours"
-        note += "" if np.isnan(first) else f", first shortage after {clock(first * 3600)} h"
-        figures.append(Figure("Water unserved", build.say(summary["unserved_m3"], "m3"), note))
+    over_time = course_tables(build, result)
 
     low = customers[customers["effect"] == LOW]
     layers = [
@@ -52,7 +54,7 @@ def page(result: Shutoff) -> Page:
         install_year=[f"{year:.0f}" if year == year else "" for year in result.repairs["install_year"]]
     )
     notify = (
-        "node name effect count critical delivered_share pressure_m customer"
+        "node name effect count critical no_water_after_h delivered_share pressure_m customer"
         if water
         else "node customer effect name count critical"
     )
@@ -61,11 +63,13 @@ def page(result: Shutoff) -> Page:
         figures,
         build.valves_to_close(result.valves[result.valves["close"].to_numpy(bool)]),
         layers=layers,
+        charts=course_charts(build, result),
         tables=[
             build.table(
                 "Valves", valves[~stays], "valve close role link node segment beyond", "valve", yours=yours["valves"]
             ),
             build.table("Customers to notify", customers, notify, "node", yours=yours["customers"]),
+            *(table for table, _ in over_time),
             build.table("Segments", result.segments, "segment role demand_lps customers", "segment"),
             build.table("Expansion tree", tree, "branch type role"),
             build.table(
@@ -82,6 +86,6 @@ def page(result: Shutoff) -> Page:
             ),
         ],
         focus=[*summary["shut_segments"], *summary["isolated_segments"], *summary["neighbouring_segments"]],
-        terminal_rows=(None, 10, 0, 30, None, 10),
+        terminal_rows=(None, 10, *(rows for _, rows in over_time), 0, 30, None, 10),
         terminal_warnings=None,
     )

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pipewarden.hydraulics.supply import SHORT_SHARE, Outcomes
+from pipewarden.hydraulics.problem import SHORT_SHARE
+from pipewarden.hydraulics.supply import Outcomes
 from pipewarden.ragged import Ragged
 from pipewarden.study.segments import CUT_OFF, LOW, NEIGHBOUR, PARTLY, SHUT, own_totals
 from pipewarden.study.study import Study

@@ -275,6 +275,8 @@ def _of_model(remark: str | Finding, name: str) -> str | Finding:
 
 def _concluded(models: list[_Model], summary: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     """The first model's conclusion, with the remarks of all. One that does not hold for all names its model."""
+    for model in (model for model in models if "supply" in vars(model.study)):
+        model.study.say_one_moment()
     each = [model.study.conclusion(summary, **options) for model in models]
     merged: dict[str, Any] = each[0] | {"unsolved": sum(part["unsolved"] for part in each)}
     merged["summary"]["unsolved"] = merged["unsolved"]

@@ -1,4 +1,5 @@
 from pipewarden.analyses.declaration import IDS, Analysis, Option
+from pipewarden.analyses.shared_options import duration
 
 ANALYSIS = Analysis(
     __name__,
@@ -11,6 +12,7 @@ ANALYSIS = Analysis(
         Option("quick", bool, "Count only what is cut off, without hydraulics.", default=False),
         Option("maintain", int, "How many valves can be maintained in a year.", "N", 20),
         Option("explain", str, "List every failure path of these valves.", IDS, many=True),
+        duration("0"),
     ),
     needs=("valves",),
 )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipewarden.analyses.valves import ANALYSIS
+from pipewarden.analyses.valves.losses import losses_at_once, losses_over_time
 from pipewarden.analyses.valves.maintenance import maintenance_order
 from pipewarden.errors import InputError, count, some
 from pipewarden.hydraulics.supply import UNSOLVED
@@ -17,6 +18,7 @@ from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
 from pipewarden.study.arguments import Names, indices_of, require_fraction, require_whole
 from pipewarden.study.breaks import break_rates
+from pipewarden.study.repairs import Duration
 from pipewarden.study.result import Result, joined_names, ranked
 from pipewarden.study.segments import own_totals
 from pipewarden.study.study import Study
@@ -51,10 +53,11 @@ def valves(
     quick: bool = False,
     maintain: int = 20,
     explain: Names = (),
+    duration: str | None = None,
     conditions: Conditions | None = None,
     compute: Compute | None = None,
 ) -> ValveCriticality:
-    """Ranks the valves by the shortage that is added when they fail to close."""
+    """Ranks the valves by what is added when they fail to close: shortage, or with a duration, customer-hours."""
     model, file = system.coefficients["valves"], system.inputs.get("coefficients", "")
     for name, value in model.items():
         require_fraction(value, f"valves.{name}", file=file)
@@ -62,6 +65,12 @@ def valves(
     require_fraction(default, option("valve_failure"), "0.05 for one valve in twenty")
     require_fraction(min_path_probability, option("min_path_probability"), "1e-4")
     require_whole(maintain, "maintain", 0)
+    lasts = Duration.of("0" if duration is None else duration)
+    if quick and not lasts.is_moment and system.network.has_hydraulics:
+        raise InputError(
+            f"{option('quick')} uses no hydraulics, which a run over time needs.",
+            f"Leave out it or {option('duration')}.",
+        )
     study = Study(system, conditions, compute)
     explained = np.array(indices_of(explain, study.valves.ids, "valve", system), np.int64)
     failure, rates = _failure_probabilities(study, default), break_rates(study)
@@ -70,21 +79,27 @@ def valves(
     paths = _paths(study, barriers, breaks, min_path_probability, sets)
 
     demand = study.demand_lps
-    weight, unit = (study.customers, "customers") if demand is None else (demand, "lps")
+    weight, weight_unit = (study.customers, "customers") if demand is None else (demand, "lps")
     quick = quick or demand is None
     followed = _spreads(study, barriers, sets)
     spread = followed or Spreads.none()
     plain = np.array([sets.number(row) for row in study.segment_outages().tolist()], np.int64)
-    needed = np.concatenate([np.arange(layout.count), plain, paths.held, paths.failed, spread.after])
-    loss = _losses(study, sets, np.unique(needed), weight if quick else None)
+    each, origin = np.arange(layout.count), paths.origin
+    asked = [(each, each), (plain, each), (paths.held, origin), (paths.failed, origin)]
+    asked += [(spread.before, spread.origin), (spread.after, spread.origin)]
+    if lasts.is_moment:
+        unit, found = weight_unit, losses_at_once(study, sets, asked, weight if quick else None)
+    else:
+        unit, found = "customer_hours", losses_over_time(study, sets, asked, lasts)
+    alone, with_stuck, if_held, if_failed, before_spread, after_spread = found
 
-    added = loss[paths.failed] - loss[paths.held]
+    added = if_failed - if_held
     criticality = _by_valve(barriers, np.bincount(paths.barrier, paths.probability * added, len(barriers)))
     table = pd.DataFrame(
         {
             "valve": study.valves.ids,
             f"criticality_{unit}": criticality,
-            f"vcci_{unit}": vcci(study, barriers, weight),
+            f"vcci_{weight_unit}": vcci(study, barriers, weight),
             "vii": _importance(study, weight),
             "use_probability": _by_valve(barriers, np.bincount(paths.barrier, paths.probability, len(barriers))),
             "failure_probability": failure,
@@ -99,10 +114,10 @@ def valves(
             "status": np.where(np.isnan(criticality), UNSOLVED, "ok").astype(object),
         }
     )
-    table = ranked(table, f"criticality_{unit}", f"vcci_{unit}", "use_probability")
+    table = ranked(table, f"criticality_{unit}", f"vcci_{weight_unit}", "use_probability")
 
-    parts = spread.probability * (loss[spread.after] - loss[spread.before])
-    segments = _segment_table(study, spread, parts, loss, plain, breaks, unit)
+    parts = spread.probability * (after_spread - before_spread)
+    segments = _segment_table(study, spread, parts, alone, with_stuck, breaks, unit)
     known = (segments["status"] == "ok").to_numpy()
     if not followed:
         segments[[f"{name}_{unit}" for name in ("expected_shortage", "sampling_error", "expected_risk")]] = np.nan
@@ -135,10 +150,11 @@ def valves(
         "mode": "connectivity" if quick else "hydraulic",
         "failure_paths": int(table["paths"].sum()),
         f"expected_risk_{unit}": total,
-        f"risk_if_all_close_{unit}": float(breaks[known] @ loss[: layout.count][known]),
+        f"risk_if_all_close_{unit}": float(breaks[known] @ alone[known]),
         f"maintenance_reduction_{unit}": float(removed.sum()),
     }
     options = {"valve_failure": default, "min_path_probability": min_path_probability, "quick": quick}
+    options["duration"] = duration
     return ValveCriticality(
         valves=table,
         paths=_path_table(study, barriers, paths, added, table["valve"], explained, unit),
@@ -218,18 +234,6 @@ def _spreads(study: Study, barriers: Barriers, sets: SegmentSets) -> Spreads | N
     return None
 
 
-def _losses(study: Study, sets: SegmentSets, needed: np.ndarray, weight: np.ndarray | None) -> np.ndarray:
-    """By set: its shortage, or with `weight`, how much of that it cuts off."""
-    loss, outages = np.full(needed.max() + 1, np.nan), sets.take(needed)
-    if weight is None:
-        loss[needed] = study.supply.evaluate(outages, "Shutting sets of segments").shortage_lps
-    else:
-        study.assumptions.append("Only what loses every path to a source counts as shortage; low pressure does not.")
-        study.compute.report("Finding what is cut off", 0, 0)
-        loss[needed] = study.graph.lost_totals(outages, weight * study.graph.node_fed).round(9)
-    return loss
-
-
 def _importance(study: Study, weight: np.ndarray) -> np.ndarray:
     if not study.system.customers.assumed:
         weight = study.customers
@@ -239,15 +243,21 @@ def _importance(study: Study, weight: np.ndarray) -> np.ndarray:
 
 
 def _segment_table(
-    study: Study, spread: Spreads, parts: np.ndarray, loss: np.ndarray, plain: np.ndarray, breaks: np.ndarray, unit: str
+    study: Study,
+    spread: Spreads,
+    parts: np.ndarray,
+    alone: np.ndarray,
+    with_stuck: np.ndarray,
+    breaks: np.ndarray,
+    unit: str,
 ) -> pd.DataFrame:
     size, drawn = study.layout.count, spread.draw >= 0
-    expected = (loss[:size] + np.bincount(spread.origin, parts, size)).round(7) + 0.0
+    expected = (alone + np.bincount(spread.origin, parts, size)).round(7) + 0.0
     by_draw = np.bincount(spread.draw[drawn], parts[drawn], len(parts))
     return pd.DataFrame(
         {
             "segment": study.layout.ids,
-            f"shortage_{unit}": loss[plain],
+            f"shortage_{unit}": with_stuck,
             f"expected_shortage_{unit}": expected,
             f"sampling_error_{unit}": np.sqrt(np.bincount(spread.origin, by_draw**2, size)),
             "failure_probability": breaks,

@@ -14,21 +14,23 @@ _PATHS = "A path leads from the valve to the break, through valves that fail too
 _MAINTENANCE = "Each reduction supposes that the valves above it are maintained."
 _SEGMENTS = "The expected shortage counts the further segments that are shut when valves fail."
 _PATH_ROWS = 3000
+_COUNTED = {"customers": "customers", "customer_hours": "customer-hours"}
 
 
 class _Builder(Builder):
     def label(self, column: str) -> tuple[str, str, float]:
-        stem = column.removesuffix("_customers")
-        words, unit, factor = super().label(stem)
-        return words, unit if stem == column else "customers", factor
+        for suffix, unit in _COUNTED.items():
+            if column.endswith(f"_{suffix}"):
+                return super().label(column.removesuffix(f"_{suffix}"))[0], unit, 1.0
+        return super().label(column)
 
 
 def page(result: ValveCriticality) -> Page:
     build, rows, summary, plan = _Builder(result), result.valves, result.summary, result.maintenance
-    unit = "lps" if "criticality_lps" in rows else "customers"
+    unit = next(unit for unit in ("lps", *_COUNTED) if f"criticality_{unit}" in rows)
 
     def say(value: float) -> str:
-        return build.say(value) if unit == "lps" else f"{readable(value)} customers"
+        return build.say(value) if unit == "lps" else f"{readable(value)} {_COUNTED[unit]}"
 
     def named(columns: str) -> str:
         return columns.replace("*", f"_{unit}")
@@ -51,7 +53,9 @@ def page(result: ValveCriticality) -> Page:
         charts.append(LineChart("Risk removed by maintenance", [curve], "Valves maintained", build.heading(column)))
     charts.append(build.histogram("Criticality of each valve", rows, named("criticality*"), "Valves"))
 
-    valve_columns = named("valve criticality* vcci* vii use_probability failure_probability segments state")
+    valve_columns = named(
+        "valve criticality* vcci_lps vcci_customers vii use_probability failure_probability segments state"
+    )
     plan_columns = named("valve rank risk_reduction* cumulative_reduction* remaining_risk* failure_probability action")
     segment_columns = named("segment expected_risk* expected_shortage* shortage* sampling_error* failure_probability")
     more = f" These are the first {_PATH_ROWS:,}; paths.csv has all." if len(result.paths) > _PATH_ROWS else ""
@@ -71,7 +75,7 @@ def page(result: ValveCriticality) -> Page:
         "Valve criticality" if summary["mode"] == "hydraulic" else "Valve criticality by connectivity",
         figures,
         layers=[
-            *build.layers(rows, "valve", named("criticality* vcci* vii use_probability")),
+            *build.layers(rows, "valve", named("criticality* vcci_lps vcci_customers vii use_probability")),
             *(build.layers(plan, "valve", named("risk_reduction*"), "Maintenance") if len(plan) else []),
             *build.layers(result.segments, "segment", named("expected_shortage* expected_risk*"), "Segment"),
         ],

@@ -1,47 +1,43 @@
-"""A snapshot's links as the solver's laws. The constants are EPANET's, converted from feet and cfs."""
+"""Links as the solver's laws. The constants are EPANET's, converted from feet and cfs."""
 
 import math
 
 import numpy as np
 
 from pipewarden.hydraulics.native import records as r
-from pipewarden.hydraulics.problem import HIGHEST_LIFT_M, Mode, Snapshot
-from pipewarden.network.model import LinkKind
+from pipewarden.hydraulics.problem import HIGHEST_LIFT_M
+from pipewarden.network.model import LinkKind, Network, is_one_way
+from pipewarden.network.operation import Mode
 from pipewarden.network.units import FLOW_UNITS, FOOT
 
 _CFS = FLOW_UNITS["cfs"]
 _LOSSLESS = 1e-6 * FOOT / _CFS  # the linear resistance of a valve without loss
 
 
-def first_heads(snapshot: Snapshot) -> np.ndarray:
-    """The snapshot's heads, less the absurd ones that demand-driven runs give where demand cannot be met."""
-    elevation = snapshot.network.elevation_m
-    return np.where(
-        snapshot.network.is_store, snapshot.head_m, np.clip(snapshot.head_m, elevation - 100, elevation + 1000)
-    )
+def link_laws(
+    network: Network, which: np.ndarray, mode: np.ndarray, setting: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A record for each of these links when it is told so, and the points of all curves.
 
+    Nodes are numbered as in the network, and the setting of a pressure valve is a pressure.
+    """
+    model, kind, regulating = network.hydraulics, network.link_kind[which], mode == Mode.REGULATING
+    usable, is_pipe = mode != Mode.CLOSED, network.is_pipe[which]
+    links = np.zeros(len(which), r.LINK)
+    links["start"], links["end"] = network.start[which], network.end[which]
+    links["forward"], links["backward"] = usable, usable & ~is_one_way(kind, mode)
 
-def link_records(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
-    """A record for every link, with its nodes as the network numbers them, and the points of all curves."""
-    network, model = snapshot.network, snapshot.network.hydraulics
-    kind, setting, regulating = network.link_kind, snapshot.setting, snapshot.mode == Mode.REGULATING
-    start, end, head = network.start, network.end, first_heads(snapshot)
-    links = np.zeros(network.link_count, r.LINK)
-    links["start"], links["end"], links["drop"] = start, end, head[start] - head[end]
-    links["forward"] = snapshot.passage.forward & ~snapshot.empty[start] & ~snapshot.full[end]
-    links["backward"] = snapshot.passage.backward & ~snapshot.empty[end] & ~snapshot.full[start]
-
-    diameter = np.where(kind == LinkKind.PUMP, 1, network.diameter_m / FOOT)
+    diameter = np.where(kind == LinkKind.PUMP, 1, network.diameter_m[which] / FOOT)
     links["usual_flow"] = math.pi * diameter**2 / 4 * _CFS
-    coefficient = np.where(regulating & (kind == LinkKind.TCV), setting, model.minor_loss)
+    coefficient = np.where(regulating & (kind == LinkKind.TCV), setting, model.minor_loss[which])
     links["minor"] = 0.02517 * np.maximum(coefficient, 0) / diameter**4 * FOOT / _CFS**2
     links["exponent"], links["resistance"] = 1, _LOSSLESS
-    links[network.is_pipe] = _pipes(snapshot, links[network.is_pipe])
+    links[is_pipe] = _pipes(network, which[is_pipe], links[is_pipe])
 
     pressure = setting * network.units.pressure_m
     for valve, control, target in (
-        (LinkKind.PRV, r.HOLDS_DOWNSTREAM, network.elevation_m[end] + pressure - head[end]),
-        (LinkKind.PSV, r.HOLDS_UPSTREAM, network.elevation_m[start] + pressure - head[start]),
+        (LinkKind.PRV, r.HOLDS_DOWNSTREAM, pressure),
+        (LinkKind.PSV, r.HOLDS_UPSTREAM, pressure),
         (LinkKind.FCV, r.HOLDS_FLOW, setting * network.units.flow_lps),
     ):
         chosen = regulating & (kind == valve)
@@ -50,11 +46,10 @@ def link_records(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
     links["law"][breaking], links["lift"][breaking] = r.BREAKER, pressure[breaking]
 
     points: list[np.ndarray] = []
-    usable = snapshot.mode != Mode.CLOSED
     for link in np.flatnonzero(usable & np.isin(kind, (LinkKind.PUMP, LinkKind.GPV, LinkKind.PCV))).tolist():
-        record, curve = links[link], model.curves.get(link)
+        record, curve = links[link], model.curves.get(int(which[link]))
         if kind[link] == LinkKind.PUMP:
-            curve = _pump(record, curve, model.pump_power[link], setting[link])
+            curve = _pump(record, curve, model.pump_power[which[link]], setting[link])
         elif kind[link] == LinkKind.GPV:
             record["law"] = r.CURVE
         else:
@@ -68,10 +63,10 @@ def link_records(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
     return links, np.array(points, float).reshape(-1, 2)
 
 
-def _pipes(snapshot: Snapshot, pipes: np.ndarray) -> np.ndarray:
-    network, model = snapshot.network, snapshot.network.hydraulics
-    length, diameter = network.length_m[network.is_pipe] / FOOT, network.diameter_m[network.is_pipe] / FOOT
-    roughness, area = model.roughness[network.is_pipe], math.pi * diameter**2 / 4
+def _pipes(network: Network, which: np.ndarray, pipes: np.ndarray) -> np.ndarray:
+    model = network.hydraulics
+    length, diameter = network.length_m[which] / FOOT, network.diameter_m[which] / FOOT
+    roughness, area = model.roughness[which], math.pi * diameter**2 / 4
     exponent = 1.852 if model.formula == "H-W" else 2.0
     if model.formula == "H-W":
         resistance = 4.727 * length / roughness**exponent / diameter**4.871

@@ -4,6 +4,7 @@ import numpy as np
 
 from pipewarden.hydraulics.native.laws import head_loss
 from pipewarden.hydraulics.native.records import (
+    BREAKER,
     CLOSED,
     CONSTANT_POWER,
     FLOW_TOLERANCE,
@@ -53,7 +54,7 @@ def review_link(
         over = x_end - link.setting
     elif link.control == HOLDS_UPSTREAM:
         over = link.setting - x_start
-    if link.control != NO_CONTROL or not (link.forward and link.backward):
+    if link.control != NO_CONTROL or link.law == BREAKER or not (link.forward and link.backward):
         # A holding valve with a dead end on its free side can only push or pull through its leak.
         free = x_start if link.control == HOLDS_DOWNSTREAM else -x_end
         through = flow - LEAK * free if state == HOLDING and link.control != HOLDS_FLOW else flow
@@ -62,7 +63,8 @@ def review_link(
             result = WAITING
         elif wanted != state:
             if state == CLOSED:
-                flow = link.usual_flow if link.forward else -link.usual_flow
+                goes_back = not link.forward or (link.law == BREAKER and drop < 0)
+                flow = -link.usual_flow if goes_back else link.usual_flow
             elif link.control == HOLDS_FLOW and state == HOLDING:
                 flow = link.setting
             line.state = state = wanted
@@ -108,7 +110,9 @@ def _wanted_state(
         push = drop - head_loss(link, points, 0.0)[0]
         if link.forward and push > tolerance and not (guards_head and over > -tolerance):
             return HOLDING if guards_head and push > -over else OPEN
-        return OPEN if link.backward and push < -tolerance else CLOSED
+        return OPEN if link.backward and (drop if link.law == BREAKER else push) < -tolerance else CLOSED
+    if link.law == BREAKER and link.lift > 0 and (flow < -FLOW_TOLERANCE) != (line.flow < -FLOW_TOLERANCE):
+        return CLOSED  # its law jumps where the flow turns, and between the two nothing passes
     if (flow < -FLOW_TOLERANCE and not link.backward) or (flow > FLOW_TOLERANCE and not link.forward):
         return OPEN if link.law == CONSTANT_POWER and line.flow > 4 * link.setting else CLOSED
     if line.state == HOLDING:
@@ -158,7 +162,7 @@ def _review_outflow(
 
 @inner
 def review_node(node: Record, line: Record, x: float, tolerance: float, keep: float, switch: bool) -> int:
-    result = other = 0
+    result = other = leak = 0
     if node.demand > 0:
         result, line.demand_state, line.demand_constant, line.demand_slope = _review_outflow(
             line.demand_state, line.demand_constant, line.demand_slope, x,
@@ -171,4 +175,23 @@ def review_node(node: Record, line: Record, x: float, tolerance: float, keep: fl
             node.pressure, node.emitter, 1.0, node.inverse_emitter_exponent, node.emitter < 0,
             tolerance, keep, switch,
         )  # fmt: skip
-    return result | other
+    if leaks(line):  # as the power law that touches theirs at this pressure
+        now = max(node.pressure + x, 0.01)
+        opening = line.leak_fixed + line.leak_growing * now
+        leak, line.leak_state, line.leak_constant, line.leak_slope = _review_outflow(
+            line.leak_state, line.leak_constant, line.leak_slope, x,
+            node.pressure, opening * now**0.5, now, opening / (opening / 2 + line.leak_growing * now), opening < 0,
+            tolerance, keep, switch,
+        )  # fmt: skip
+    return result | other | leak
+
+
+@inner
+def leaks(line: Record) -> bool:
+    return line.leak_fixed + line.leak_growing > 0
+
+
+@inner
+def lost_at(line: Record, x: float) -> float:
+    """What leaves a node by its emitter and its leaks."""
+    return line.emitter_constant + line.leak_constant + (line.emitter_slope + line.leak_slope) * x

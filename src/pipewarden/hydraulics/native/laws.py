@@ -4,7 +4,16 @@ import math
 
 import numpy as np
 
-from pipewarden.hydraulics.native.records import BREAKER, CONSTANT_POWER, CURVE, DARCY, POWER, PUMP_POWER, Record
+from pipewarden.hydraulics.native.records import (
+    BREAKER,
+    CONSTANT_POWER,
+    CURVE,
+    DARCY,
+    FLOW_TOLERANCE,
+    POWER,
+    PUMP_POWER,
+    Record,
+)
 from pipewarden.jit import inner
 
 
@@ -23,7 +32,7 @@ def head_loss(link: Record, points: np.ndarray, flow: float) -> tuple[float, flo
         slope = link.resistance / touching**2
         return slope * (flow - 2 * touching), slope
     if link.law == BREAKER:
-        if link.minor * size * size > link.lift:
+        if link.minor * size * size > link.lift or flow < -FLOW_TOLERANCE:  # backward, it is an open valve
             return link.minor * size * flow, 2 * link.minor * size
         return link.lift, 0.0
     along = size if link.law == CURVE else flow

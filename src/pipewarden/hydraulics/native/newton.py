@@ -6,7 +6,16 @@ factored and eliminated again; the rest of the network enters exactly, through i
 
 import numpy as np
 
-from pipewarden.hydraulics.native.elements import MOVED, OFF_LAW, SWITCHED, TILTED, WAITING, review_link, review_node
+from pipewarden.hydraulics.native.elements import (
+    MOVED,
+    OFF_LAW,
+    SWITCHED,
+    TILTED,
+    WAITING,
+    lost_at,
+    review_link,
+    review_node,
+)
 from pipewarden.hydraulics.native.records import (
     FLOW_TOLERANCE,
     LEAK,
@@ -73,11 +82,11 @@ def eliminate(model: Model, state: State, work: Work) -> None:
             if here.parent >= 0:
                 tree[here.parent].stale = 1
         if here.reload:
-            load = -line.demand_constant - line.emitter_constant
+            load = -line.demand_constant - line.emitter_constant - line.leak_constant
             for index in range(model.nodes[node].first_neighbour, model.nodes[node].last_neighbour):
                 link = model.neighbour[index]
                 load += state.links[link].constant * (1.0 if model.links[link].end == node else -1.0)
-            line.load, here.reload = 0.0 if line.pinned else load, 0
+            line.load, here.reload = PINNED * line.held if line.pinned else load, 0
         load = line.load + here.pushed
         here.pushed, here.solved = 0.0, load / line.pivot
         for entry in range(here.first_entry, here.last_entry):
@@ -100,7 +109,7 @@ def _factor_column(model: Model, state: State, work: Work, node: int) -> None:
         outward = link.start == node
         entries[link.entry].lower += flow.by_start if outward else flow.by_end
         entries[link.entry].upper += flow.by_end if outward else flow.by_start
-    excess = PINNED if line.pinned else line.demand_slope + line.emitter_slope
+    excess = PINNED if line.pinned else line.demand_slope + line.emitter_slope + line.leak_slope
     for index in range(model.nodes[node].first_update, model.nodes[node].last_update):
         column, first = model.update_column[index], model.update_entry[index]
         earlier = state.nodes[column]
@@ -180,7 +189,7 @@ def _balanced(model: Model, state: State, work: Work) -> bool:
         line = state.nodes[node]
         if line.pinned or not work.tree[node].marked:
             continue
-        net = -line.demand_constant - line.emitter_constant - (line.demand_slope + line.emitter_slope) * x[node]
+        net = -line.demand_constant - line.demand_slope * x[node] - lost_at(line, x[node])
         for index in range(model.nodes[node].first_neighbour, model.nodes[node].last_neighbour):
             link, flow = model.links[model.neighbour[index]], state.links[model.neighbour[index]]
             if work.tree[link.start + link.end - node].seen != stamp:

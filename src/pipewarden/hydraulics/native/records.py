@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipewarden.ragged import record_type
+
 Record = Any  # one row of the arrays below, with its fields as attributes
 
 HEAD_TOLERANCE = 2e-4  # the most by which any element may depart from its law
@@ -26,44 +28,40 @@ OPEN, HOLDING, CLOSED, REMOVED = range(4)
 FULL, PART, NONE = range(3)
 
 
-def _fields(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
-    kinds = (("f8", floats), ("i4", integers), ("i1", flags))
-    return np.dtype([(name, kind) for kind, names in kinds for name in names.split()], align=True)
-
-
-LINK = _fields(
+LINK = record_type(
     # Head loss is lift + resistance × flow^exponent + minor × flow², or follows points[first_point:last_point].
     "window drop resistance exponent minor lift setting least_slope usual_flow roughness viscous_flow",
     "start end entry first_point last_point",
     "law control forward backward",
 )
 # flow = constant + by_start × x[start] − by_end × x[end], drawn when the flow was `flow`.
-LINK_LINE = _fields("constant by_start by_end flow", flags="state redrawn")
+LINK_LINE = record_type("constant by_start by_end flow", flags="state redrawn")
 
-NODE = _fields(
+NODE = record_type(
     # `pressure` is that of the undamaged state. Demand is met between `low` and `low + span`.
     "pressure demand low span inverse_exponent emitter inverse_emitter_exponent",
     "first_neighbour last_neighbour first_update last_update",
-    "",
+    "is_store has_customers",
 )
-# Demand is constant + slope × x, and likewise the emitter's flow.
-NODE_LINE = _fields(
-    "demand_constant demand_slope emitter_constant emitter_slope pivot excess load",
-    flags="demand_state emitter_state pinned",
+# Demand is constant + slope × x, and likewise the flows of the emitter and of leaks. A pinned node's x is `held`.
+NODE_LINE = record_type(
+    "pivot excess load held demand_constant demand_slope emitter_constant emitter_slope leak_constant leak_slope "
+    "leak_fixed leak_growing",
+    flags="demand_state emitter_state leak_state pinned",
 )
 # What the passes over the elimination tree need. The subtree of node j is j − size + 1 … j. It is sure to fit
 # its laws while the x around it differ by at most `spread` and none is under −`fall`.
-TREE = _fields(
+TREE = record_type(
     "spread fall own_fall pushed solved",
     "parent size first_entry last_entry first_link last_link seen",
     "anchored marked stale reload",
 )
 # An entry of the factors, at (row, column) and mirrored, as positive multiples of the column's pivot.
-ENTRY = _fields("lower upper")
+ENTRY = record_type("lower upper")
 
 
 class Model(NamedTuple):
-    """Shared by all threads and never changed once prepared."""
+    """The network, and the state that is the origin of x."""
 
     links: np.ndarray
     nodes: np.ndarray
@@ -72,6 +70,7 @@ class Model(NamedTuple):
     update_column: np.ndarray  # the earlier columns that have an entry in each node's row
     update_entry: np.ndarray
     points: np.ndarray
+    leaks: np.ndarray  # by link: what it adds to `leak_fixed` and `leak_growing` at each of its junctions
 
 
 class State(NamedTuple):

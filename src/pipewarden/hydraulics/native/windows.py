@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from pipewarden.hydraulics.native.elements import review_link, review_node
+from pipewarden.hydraulics.native.elements import leaks, review_link, review_node
 from pipewarden.hydraulics.native.records import (
     FULL,
     HEAD_TOLERANCE,
     HOLDS_DOWNSTREAM,
     HOLDS_UPSTREAM,
     PART,
+    REMOVED,
     Model,
     Record,
     State,
@@ -27,13 +28,13 @@ def find_windows(model: Model, state: State, spare: State, work: Work) -> None:
     tree = work.tree
     for node in range(len(tree)):
         here, data, line = tree[node], model.nodes[node], state.nodes[node]
-        here.own_fall = np.inf
+        here.own_fall, to_spare = np.inf, data.pressure - data.low - data.span
         if line.pinned:
             here.anchored = 1
-        elif data.demand > 0 and line.demand_state == FULL:
-            here.own_fall = data.pressure - data.low - data.span
+        elif line.demand_state == FULL and (data.demand > 0 or (data.has_customers and to_spare >= 0)):
+            here.own_fall = to_spare
         here.fall = min(here.fall, here.own_fall)
-        if not line.pinned and (data.emitter > 0 or line.demand_state != FULL):
+        if not line.pinned and (data.emitter > 0 or leaks(line) or line.demand_state != FULL):
             here.anchored, here.own_fall = 1, -np.inf
             here.spread = min(here.spread, _node_window(data, line, spare))
         for index in range(here.first_link, here.last_link):
@@ -80,6 +81,8 @@ def _node_window(node: Record, line: Record, spare: State) -> float:
 
 @inner
 def _link_window(link: Record, line: Record, points: np.ndarray, spare: State) -> float:
+    if line.state == REMOVED:
+        return np.inf
     if link.control in (HOLDS_DOWNSTREAM, HOLDS_UPSTREAM):  # these follow a head, not a difference
         return -1.0
     window, reach = -1.0, _NARROWEST_M

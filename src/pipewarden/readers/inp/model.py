@@ -7,18 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from pipewarden.epanet.codes import Count, Link, Node, Option, Time
+from pipewarden.epanet.mends import written_power
 from pipewarden.epanet.toolkit import Project, ToolkitError
 from pipewarden.errors import InputError, count, some
 from pipewarden.network.model import Demands, Hydraulics, LinkKind, Network, components
 from pipewarden.network.units import FLOW_UNITS, FOOT, PRESSURE_UNITS, PSI, Units
 from pipewarden.readers.inp.errors import explain
 from pipewarden.readers.inp.mends import mend
+from pipewarden.readers.inp.operation import OperationReader, first_states
 from pipewarden.readers.inp.text import LINKS, NODES, Row, Sections, split_sections
 from pipewarden.readers.text import FARTHEST, Reading, decode, read_bytes
 
 _WATER_VISCOSITY_M2S = 1.1e-5 * FOOT**2
 _HORSEPOWER = 8.814 * FOOT * FLOW_UNITS["cfs"]  # in m·L/s
 _KILOWATTS_PER_HORSEPOWER = 0.7457
+_LEAK_LPS = 0.6 * math.sqrt(2 * 32.2 * FOOT) / 1000  # through 1 mm² under 1 m, as EPANET has it
 
 
 def read_inp(path: Path, reading: Reading) -> Network:
@@ -71,7 +74,7 @@ def _network(
     node_index = {tokens[0]: number for number, (_, tokens) in enumerate(nodes)}
     link_index = {tokens[0]: number for number, (_, tokens) in enumerate(links)}
     kind = project.link_kinds()
-    hydraulics = _hydraulics(project, text, units, kind)
+    hydraulics = _hydraulics(project, text, units, kind, sections.rows["CONTROLS"])
     placed, xy = _points(sections, "COORDINATES", node_index, reading)
     node_xy = np.full((len(nodes), 2), np.nan)
     node_xy[placed] = xy
@@ -107,7 +110,7 @@ def _network(
     return network
 
 
-def _hydraulics(project: Project, text: bytes, units: Units, kind: np.ndarray) -> Hydraulics:
+def _hydraulics(project: Project, text: bytes, units: Units, kind: np.ndarray, controls: list[Row]) -> Hydraulics:
     formula = ("H-W", "D-W", "C-M")[int(project.option(Option.FORMULA))]
     curves = {}
     for what in (Link.PUMP_CURVE, Link.GPV_CURVE, Link.PCV_CURVE):
@@ -115,8 +118,9 @@ def _hydraulics(project: Project, text: bytes, units: Units, kind: np.ndarray) -
         for link in np.flatnonzero(numbers).tolist():
             scale = (1, 1) if kind[link] == LinkKind.PCV else (units.flow_lps, units.length_m)
             curves[link] = project.curve(int(numbers[link])) * scale
-    controlled = project.link_values(Link.PATTERN) > 0
-    controlled[[*project.control_links(), *(link for link, _ in project.rule_actions())]] = True
+    mode, setting = first_states(project, kind)
+    reader = OperationReader(project, units, kind)
+    leak_lps = _LEAK_LPS * project.link_values(Link.LENGTH) / 100  # leaks are given for 100 units of length
     exponent = project.option(Option.EMITTER_EXPONENT)
     emitter_head_m = PSI / units.specific_gravity if units.customary else 1.0
     power = _HORSEPOWER if units.customary else _HORSEPOWER / _KILOWATTS_PER_HORSEPOWER
@@ -125,14 +129,17 @@ def _hydraulics(project: Project, text: bytes, units: Units, kind: np.ndarray) -
         formula=formula,
         viscosity_m2s=project.option(Option.VISCOSITY) * _WATER_VISCOSITY_M2S,
         duration_s=project.time(Time.DURATION),
-        has_controls=project.count(Count.CONTROLS) + project.count(Count.RULES) > 0,
+        operation=reader.read(controls, mode, setting),
+        mode=mode,
+        setting=setting,
         demands=_demands(project, units),
         roughness=project.link_values(Link.ROUGHNESS) * (units.length_m / 1000 if formula == "D-W" else 1),
         minor_loss=project.link_values(Link.MINOR_LOSS),
         curves=curves,
-        pump_power=project.link_values(Link.PUMP_POWER) * power,
-        leaks=project.link_values(Link.LEAK_AREA) + project.link_values(Link.LEAK_EXPANSION) > 0,
-        controlled=controlled,
+        pump_power=written_power(project) * power,
+        leak_fixed=leak_lps * project.link_values(Link.LEAK_AREA),
+        leak_growing=leak_lps * project.link_values(Link.LEAK_EXPANSION),
+        controlled=reader.controlled,
         emitter=project.node_values(Node.EMITTER) * units.flow_lps / emitter_head_m**exponent,
         emitter_exponent=exponent,
         min_level_m=project.node_values(Node.MIN_LEVEL) * units.length_m,

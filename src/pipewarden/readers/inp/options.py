@@ -42,11 +42,24 @@ def mend_options(sections: Sections, reading: Reading) -> None:
             file=file,
         )
     _choice(sections, "HEADL", reading)
+    _require_known_formula(sections)
     patterns = {tokens[0] for _, tokens in rows["PATTERNS"]}
     for line, tokens in _given(sections, "PATT")[-1:]:
         if patterns and tokens[1] not in {*patterns, "1", "*"}:
             message = f"The default pattern {tokens[1]} does not exist, so demands without a pattern are constant."
             reading.warn("no_default_pattern", message, "Correct the ID or delete the line.", file=file, line=line)
+
+
+def _require_known_formula(sections: Sections) -> None:
+    for line, tokens in _given(sections, "HEADL"):
+        if not tokens[1].upper().startswith(("H-W", "D-W", "C-M")):
+            known = ", a constant friction factor as the STACI solver writes it," * (tokens[1].upper() == "C-F")
+            mend = (
+                "Choose H-W (Hazen-Williams), D-W (Darcy-Weisbach) or C-M (Chezy-Manning), with roughnesses to match."
+            )
+            raise InputError(
+                f"The head-loss formula {tokens[1][:20]}{known} is not EPANET's.", mend, file=sections.file, line=line
+            )
 
 
 def _given(sections: Sections, name: str) -> list[Row]:

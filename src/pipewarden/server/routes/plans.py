@@ -1,6 +1,7 @@
 from typing import Annotated
 
 import numpy as np
+import pandas as pd
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
@@ -63,7 +64,7 @@ def _plan(call: Call, network_id: int, request: PlanRequest) -> Shutoff:
         request.pipes,
         request.segments,
         _present(study, request.failed_valves),
-        request.duration,
+        request.duration or "0",
         ongoing,
         known_to_fail,
     )
@@ -89,8 +90,13 @@ def get_crew_sheet(call: Here, network_id: Id, request: Annotated[PlanRequest, Q
 
 @router.get("/customers.csv")
 def get_customers(call: Here, network_id: Id, request: Annotated[PlanRequest, Query()]) -> Response:
-    """The customers to notify of a plan. A byte-order mark lets Excel read their names."""
-    text = csv_text(_plan(call, network_id, request).customers)
+    """The customers to notify of a plan; with a duration, also those affected later.
+
+    A byte-order mark lets Excel read their names.
+    """
+    plan = _plan(call, network_id, request)
+    later = [] if plan.later is None else [plan.later.assign(effect="later")]
+    text = csv_text(pd.concat([plan.customers, *later], ignore_index=True))
     return download(text.encode("utf-8-sig", "replace"), "customers to notify.csv", "text/csv; charset=utf-8")
 
 

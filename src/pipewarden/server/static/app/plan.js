@@ -19,6 +19,7 @@ import {
 const FIRST_CUSTOMERS = 8;
 const TREE_LIMIT = 300;
 const LOW = "low pressure";
+const NO_WATER_SHARE = 0.05;
 
 export const isLeaking = ({ role }) => role === "failed" || role === "inoperable";
 export const isHeld = ({ role }) => role === "shut off for an open incident";
@@ -184,7 +185,20 @@ export function figure(label, value, remark = "") {
   return html("div", { class: "card figure" }, html("dt", {}, label), rest);
 }
 
-export function figures({ summary }, units) {
+/** With or without a path, and at any time if the course is known. Those of open incidents are not among them. */
+function withoutWater({ summary, customers, later = [] }) {
+  if (!summary.open_incidents.length) return Math.max(summary.isolated_customers, summary.no_water_customers ?? 0);
+  const isDry = (row) => row.delivered_share < NO_WATER_SHARE || typeof row.no_water_after_h === "number";
+  return [...customers, ...later].filter(isDry).reduce((sum, { count }) => sum + count, 0);
+}
+
+const criticalOf = ({ critical_customers: now, later_critical_customers: later = [] }) => [
+  ...now,
+  ...later.map((name) => `${name} (later)`),
+];
+
+export function figures(plan, units) {
+  const { summary } = plan;
   const ongoing =
     summary.ongoing_shortage_lps > 0 && `${amount(summary.ongoing_shortage_lps, units)} of it from open incidents`;
   return html(
@@ -192,7 +206,7 @@ export function figures({ summary }, units) {
     { class: "figures" },
     figure(
       `Without ${supplyWord()}`,
-      whole(summary.isolated_customers),
+      whole(withoutWater(plan)),
       summary.open_incidents.length ? "more customers" : "customers",
     ),
     store.network.check.has_hydraulics && [
@@ -203,10 +217,6 @@ export function figures({ summary }, units) {
         ongoing || `of ${amount(summary.demand_lps, units)} at ${summary.at}`,
       ),
     ],
-    "unserved_m3" in summary && [
-      figure("Water unserved", amount(summary.unserved_m3, units, "m3")),
-      figure("Customer-hours", whole(summary.customer_hours)),
-    ],
   );
 }
 
@@ -214,12 +224,12 @@ export function figures({ summary }, units) {
 export function brief(plan) {
   const { summary } = plan;
   const warnings = alerts(plan).others.length;
-  const critical = summary.critical_customers.length;
+  const critical = criticalOf(summary).length;
   return html(
     "p",
     { class: "brief" },
     badge(
-      `${whole(summary.isolated_customers)}${summary.open_incidents.length ? " more" : ""} without ${supplyWord()}`,
+      `${whole(withoutWater(plan))}${summary.open_incidents.length ? " more" : ""} without ${supplyWord()}`,
       "cut-off",
     ),
     summary.low_pressure_customers > 0 &&
@@ -229,7 +239,8 @@ export function brief(plan) {
   );
 }
 
-export function criticalAlert({ summary: { critical_customers: names } }) {
+export function criticalAlert({ summary }) {
+  const names = criticalOf(summary);
   const heading = html("b", {}, `${countOf(names.length, "critical customer")}: `);
   return names.length > 0 && notice("error critical", html("p", {}, heading, listed(names, 6)));
 }
@@ -278,7 +289,13 @@ export function customerList({ customers, summary }, units, show) {
     total,
     customers.length
       ? list
-      : note(summary.open_incidents.length ? "Nobody beyond those of the open incidents." : "Nobody is affected."),
+      : note(
+          summary.open_incidents.length
+            ? "Nobody beyond those of the open incidents."
+            : summary.later_customers > 0
+              ? "Nobody at first."
+              : "Nobody is affected.",
+        ),
   );
 }
 

@@ -4,6 +4,7 @@
 // saved; with `version` too, it is a change to that version that is not saved yet.
 
 import { Latest, query } from "../api.js";
+import { CourseLoader, courseSection } from "../course.js";
 import {
   closeIncident,
   editIncident,
@@ -29,6 +30,7 @@ export function shutoff({ root, signal }) {
 
 class ShutoffView {
   #planning = new Latest();
+  #course = new CourseLoader();
   #asked = null; // the request, and all else that its answer depends on
   #plan = null;
   #error = null;
@@ -43,7 +45,7 @@ class ShutoffView {
     this.panel = html("div", { class: "stack" });
     this.side = workbench(root, this.map, "Shut-off plan", this.said, this.panel);
     watch(["networks", "valve-states", "incidents"], () => store.network && this.update(), signal);
-    signal.addEventListener("abort", () => this.#planning.cancel());
+    signal.addEventListener("abort", () => (this.#planning.cancel(), this.#course.cancel()));
   }
 
   arrive() {
@@ -72,7 +74,7 @@ class ShutoffView {
   }
 
   get #request() {
-    return { ...this.outage, incident: this.incident?.id, duration: this.duration };
+    return { ...this.outage, incident: this.incident?.id, duration: this.duration ?? "repair" };
   }
 
   #replan() {
@@ -86,18 +88,27 @@ class ShutoffView {
         [this.#plan, this.#error, this.isBusy] = [plan, error, false];
         if (plan)
           this.said.textContent = `${countOf(plan.summary.close_valves.length, "valve")} to close: ${plan.summary.close_valves.join(", ")}`;
+        if (plan) this.#followCourse();
         this.#draw();
       };
       [this.#asked, this.#error, this.isBusy] = [asked, null, true];
       this.#planning.cancel();
+      this.#course.cancel();
       if (this.#isEmpty) return settle(null, null);
       this.#planning.run(
-        loadPlan(this.#request),
+        loadPlan({ ...this.#request, duration: null }),
         (plan) => settle(plan, null),
         (error) => settle(null, error),
       );
     }
     this.#draw();
+  }
+
+  #followCourse() {
+    this.#course.start(this.#request, (plan) => {
+      this.#plan = plan ?? this.#plan;
+      this.#draw();
+    });
   }
 
   #change(values, duration = this.duration) {
@@ -318,12 +329,13 @@ class ShutoffView {
           parts.remarks(plan),
           row(
             button("Show all affected", () => this.map.zoomTo(everything), { kind: "quiet" }),
-            store.network.check.has_hydraulics &&
-              button(this.duration ? `Lasting ${this.duration}…` : "Over time…", () => this.#askDuration(), {
-                kind: "quiet",
-              }),
           ),
         ),
+        courseSection(plan, this.#course, units, {
+          show: this.#show,
+          retry: () => (this.#followCourse(), this.#draw()),
+          changeDuration: () => this.#askDuration(),
+        }),
         parts.customerList(plan, units, this.#show),
         parts.expansionTree(plan, this.#show),
       ),
@@ -332,8 +344,7 @@ class ShutoffView {
   }
 
   #askDuration() {
-    const help =
-      "Such as 8h. The outage is then also run over that time, with tanks draining. Leave it empty for one moment only.";
+    const help = "Such as 8h. Leave it empty for the usual repair time of these pipes.";
     ask(
       "How long will it last?",
       field("Duration", input("duration", { value: this.duration }), help),
