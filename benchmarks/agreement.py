@@ -20,7 +20,9 @@ def main(sample: int) -> None:
         model, _, valves = model_and_valves(name)
         system = pw.load(model, valves=valves)
         for case, conditions in CASES.items():
-            summary = pw.criticality(system, conditions=conditions, compute=pw.Compute(verify=sample)).summary
+            summary = pw.criticality(
+                system, duration="0", conditions=conditions, compute=pw.Compute(verify=sample)
+            ).summary
             found = summary["verification"]
             print(
                 f"{name:15} {case}: at most {found['max_difference_share']:.4%} of demand over {found['outages']:,} "

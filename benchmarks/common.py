@@ -48,8 +48,8 @@ def run_command(*arguments: object, env: dict[str, str] | None = None) -> Cost:
     return Cost(time.perf_counter() - began, cpu, peak / 1e6)
 
 
-def epanet_loop(name: str, sample: int | None = 300) -> dict[str, float]:
-    """Seconds for a single thread to solve every segment's outage at 0:00 in one open EPANET project.
+def epanet_loop(name: str, sample: int | None = 300, hours: int = 0) -> dict[str, float]:
+    """Seconds for a single thread to solve every segment's outage from 0:00, for so many hours, in one open project.
 
     It uses `owa-epanet`, the fastest build that we know, at the model's own accuracy, and times only the
     solver: finding what to close and adding up the supply are left out, in its favour. With `sample`, the
@@ -80,6 +80,7 @@ def epanet_loop(name: str, sample: int | None = 300) -> dict[str, float]:
             project = en.createproject()
             en.open(project, "model.inp", "log.txt", "")
             en.setdemandmodel(project, en.PDA, 0, 20 / network.units.pressure_m, 0.5)
+            en.settimeparam(project, en.DURATION, hours * 3600)
             en.openH(project)
             began = time.perf_counter()
             for links, idle in zip(closed, dead, strict=True):
@@ -90,6 +91,8 @@ def epanet_loop(name: str, sample: int | None = 300) -> dict[str, float]:
                     en.setlinkvalue(project, link + 1, en.STATUS, 0)
                 with suppress(Exception):  # singular equations, which cost it less than a solution
                     en.runH(project)
+                    while hours and en.nextH(project):
+                        en.runH(project)
                 for row in idle:
                     en.setbasedemand(project, *drawn[row])
             seconds[start] = (time.perf_counter() - began) * segments / len(closed)

@@ -42,10 +42,13 @@ def main(folder: Path) -> None:
     print(machine())
     small, fresh = ["criticality", *model_and_valves("Net3"), "-o", folder], {"NUMBA_CACHE_DIR": str(folder / "cache")}
     first, second = run_command(*small, env=fresh), run_command(*small, env=fresh)
-    print(f"First-run compilation: {first.seconds - second.seconds:.1f} s")
+    print(f"First-run compilation, of both kernels: {first.seconds - second.seconds:.1f} s")
     for name in ("BWSN_Network_2", "PacificCity"):
         arguments = model_and_valves(name)
-        runs = [run_command("criticality", *arguments, "--at", "0:00", "-o", folder, env=fresh) for _ in range(5)]
+        runs = [
+            run_command("criticality", *arguments, "--at", "0:00", "--duration", "0", "-o", folder, env=fresh)
+            for _ in range(5)
+        ]
         seconds = statistics.median(run.seconds for run in runs)
         summary = json.loads((folder / "summary.json").read_text("utf-8"))
         segments, by = summary["segments"], summary["answered_by"]

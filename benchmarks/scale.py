@@ -56,7 +56,9 @@ def main(folder: Path) -> None:
     print(machine())
     measured = []
     for copies in (1, 1, 10):  # the first run compiles, if need be
-        cost = run_command("criticality", *write_copies(copies, folder), "--at", "0:00", "-o", folder / "out")
+        cost = run_command(
+            "criticality", *write_copies(copies, folder), "--at", "0:00", "--duration", "0", "-o", folder / "out"
+        )
         summary = json.loads((folder / "out" / "summary.json").read_text("utf-8"))
         measured.append((summary, cost))
     for summary, cost in measured[1:]:

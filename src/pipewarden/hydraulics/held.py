@@ -9,6 +9,7 @@ from pipewarden.network.operation import Mode
 from pipewarden.ragged import Index
 
 _BACKFLOW_LPS = 1e-3
+_PUSH_M = 1e-3
 _INSIDE_M = 1e-7
 
 
@@ -20,7 +21,7 @@ class HeldLinks:
         self.for_good = self.closed.copy()
         self._first = self.mode.copy(), self.setting.copy()
         self._written = self.mode.copy(), self.setting.copy()
-        self._heedless = np.flatnonzero(np.isin(self.kind, (LinkKind.GPV, LinkKind.PBV))).tolist()
+        self.heedless = np.flatnonzero(np.isin(self.kind, (LinkKind.GPV, LinkKind.PBV))).tolist()
 
     def start_as(self, links: np.ndarray, mode: np.ndarray, setting: np.ndarray) -> None:
         """Makes these the states from which every cold start begins."""
@@ -55,28 +56,41 @@ class HeldLinks:
         return valves[(self.kind[valves] == LinkKind.PRV) | (self.kind[valves] == LinkKind.PSV)]
 
     def overrule(self, empty: np.ndarray, full: np.ndarray) -> bool:
-        """Whether a link had to be stopped from what EPANET allows and nature does not.
+        """Stops one link from what EPANET allows and nature does not, and says whether there was one.
 
         A GPV or a PBV would draw on an empty tank for ever, and a PBV would add head to water that flows back.
         """
-        network, changed = self._network, False
-        for link in self._heedless:
-            if (written := self._written[0][link]) == Mode.CLOSED:
+        for link in self.heedless:
+            if self.closed[link] or self.mode[link] == Mode.CLOSED:
                 continue
-            start, end = network.start[link], network.end[link]
-            flow_lps = self._project.link_value(link, Link.FLOW) * network.units.flow_lps
-            if self._project.link_value(link, Link.STATE) < State.CLOSED:  # said to be shut by a tank, without a flow
-                flow_lps = 1.0 if empty[start] or full[end] else -1.0
-            forward, backward = flow_lps > _BACKFLOW_LPS, flow_lps < -_BACKFLOW_LPS
-            breaks = self.kind[link] == LinkKind.PBV and self.mode[link] == Mode.REGULATING and self.setting[link] > 0
-            if (forward and (empty[start] or full[end])) or (backward and (empty[end] or full[start])):
-                self._write(link, Mode.CLOSED)
-            elif breaks and written == Mode.REGULATING and backward:
-                self._write(link, Mode.OPEN)
-            elif breaks and written == Mode.OPEN and forward:  # too little head to pass either way
-                self._write(link, Mode.CLOSED)
-            changed |= self._written[0][link] != written
-        return changed
+            if (mode := self._natural_mode(link, empty, full)) != self._written[0][link]:
+                self._write(link, mode)
+                return True
+        return False
+
+    def _natural_mode(self, link: int, empty: np.ndarray, full: np.ndarray) -> int:
+        project, network, written = self._project, self._network, self._written[0][link]
+        start, end = network.start[link], network.end[link]
+        may_go, may_return = not (empty[start] or full[end]), not (empty[end] or full[start])
+        breaks = self.kind[link] == LinkKind.PBV and self.mode[link] == Mode.REGULATING and self.setting[link] > 0
+        if written == Mode.CLOSED:
+            drop_m = (
+                project.node_value(start, Node.HEAD) - project.node_value(end, Node.HEAD)
+            ) * network.units.length_m
+            if may_go and drop_m > breaks * self.setting[link] * network.units.pressure_m + _PUSH_M:
+                return self.mode[link]
+            return Mode.CLOSED if not may_return or drop_m > -_PUSH_M else self._reversed_mode(link, breaks)
+        flow_lps = project.link_value(link, Link.FLOW) * network.units.flow_lps
+        if project.link_value(link, Link.STATE) < State.CLOSED:  # shut by a tank, it says, and hides the flow
+            return Mode.CLOSED
+        if flow_lps > _BACKFLOW_LPS:
+            return written if may_go and written == self.mode[link] else Mode.CLOSED
+        if flow_lps < -_BACKFLOW_LPS:
+            return self._reversed_mode(link, breaks) if may_return else Mode.CLOSED
+        return written
+
+    def _reversed_mode(self, link: int, breaks: bool) -> int:
+        return Mode.OPEN if breaks else self.mode[link]
 
 
 class HeldTanks:

@@ -35,6 +35,7 @@ ATTEMPTS = (
 _ABSURD_HEAD_M = 2e4  # what it takes to force a real flow through a closed link
 _SCALING_ROUNDS = 60
 _PUMP_RESTARTS = 3
+_OVERRULINGS = 6  # of each link
 
 
 class Simulation:
@@ -205,9 +206,11 @@ class Simulation:
         return answer
 
     def solve_once(self, solve: Callable[[], bool]) -> bool:
-        """With the links in the states chosen, and again while one must be overruled: twice at most for each."""
+        """With the links in the states chosen, and again while one must be overruled."""
         self.links.write()
-        while solve():
+        for _ in range(1 + _OVERRULINGS * len(self.links.heedless)):
+            if not solve():
+                return False
             if not self.links.overrule(self.tanks.empty, self.tanks.full):
                 return True
         return False

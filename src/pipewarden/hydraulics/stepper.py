@@ -69,20 +69,21 @@ class Stepper:
         simulation, demands = self.simulation, self.network.hydraulics.demands
         each_lps = demands.each(self.now_s)
         self.demand_lps = np.bincount(demands.node, each_lps, self.network.node_count).astype(float)
-        self.seen.totals[ASKED] = np.maximum(each_lps, 0).sum()
         verdict = steps.SOLVE_AGAIN
         while verdict == steps.SOLVE_AGAIN:
             self._arrange()
-            if not (
-                self._solve_by_pressure() if simulation.delivery else simulation.solve_once(self._solve_as_modelled)
-            ):
+            if not self._solve():
+                self._cold = True
+                if simulation.delivery and len(demands.injecting) and steps.relent(self.plant, self.run):
+                    continue
                 return False
             self._read()
+            self.seen.totals[ASKED] = np.maximum(each_lps, 0) @ ~self.dry[demands.node]
             verdict = steps.reconsider(self.plant, self.run, self.seen)
         if simulation.delivery:
             return verdict == steps.CONTENT
         error = simulation.project.statistic(Statistic.RELATIVE_ERROR)
-        self.unbalanced_steps += verdict == steps.HUNTING or error > simulation.project.option(Option.ACCURACY)
+        self.unbalanced_steps += verdict == steps.GIVE_UP or error > simulation.project.option(Option.ACCURACY)
         return True
 
     def _arrange(self) -> None:
@@ -100,9 +101,8 @@ class Stepper:
         tanks.hold(run.level_m, run.limit & EMPTY > 0, run.limit & FULL > 0)
         if run.counters[STALE]:
             ways = np.where(self._shut, 0, link_ways(links.kind, links.mode, links.setting))
-            dry, run.counters[STALE] = dry_nodes(
-                network, ways, self._gone, tanks.empty, tanks.full, self.demand_lps < 0
-            )
+            injects = (self.demand_lps < 0) & steps.lone_injections_run(run)
+            dry, run.counters[STALE] = dry_nodes(network, ways, self._gone, tanks.empty, tanks.full, injects)
             self._cold |= bool((self.dry & ~dry & ~network.is_store).any())
             self.dry = dry
             simulation.leave_dry(np.flatnonzero(dry))
@@ -120,7 +120,9 @@ class Stepper:
         project = self.simulation.project
         return project.solve() and bool(np.isfinite(project.statistic(Statistic.RELATIVE_ERROR)))
 
-    def _solve_by_pressure(self) -> bool:
+    def _solve(self) -> bool:
+        if not self.simulation.delivery:
+            return self.simulation.solve_once(self._solve_as_modelled)
         answered, self.missing_lps = self.simulation.solve_surely(np.maximum(self.demand_lps, 0), self._restart)
         self.answered = max(self.answered, answered)
         return answered != Answered.UNSOLVED

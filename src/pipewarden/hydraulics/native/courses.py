@@ -13,7 +13,7 @@ from pipewarden.hydraulics.native.rig import FINISHED, RUNNING, Batch, Log, Orig
 from pipewarden.hydraulics.native.timed import go
 from pipewarden.hydraulics.problem import NOTHING, Answered, Cuts
 from pipewarden.hydraulics.stepping import steps
-from pipewarden.hydraulics.stepping.state import ASKED, STALE, Run, nothing_seen, plant_of
+from pipewarden.hydraulics.stepping.state import STALE, Run, nothing_seen, plant_of
 from pipewarden.network.model import link_ways
 from pipewarden.network.operation import BACKWARD, FORWARD
 from pipewarden.ragged import Ragged
@@ -151,8 +151,10 @@ class NativeCourses:
         (model, _, state, _), row, tanks = solver, len(batch.status) - 1, len(self._operation.tanks)
         nodes, lines, demands = model.nodes, state.nodes, self._period.snapshot.network.hydraulics.demands
         each_lps = demands.each(waypoint.time_s)
-        demand = np.bincount(self._rigged.assembly.node_position[demands.node], each_lps, len(nodes))
-        self._seen.totals[ASKED] = np.maximum(each_lps, 0).sum()
+        drawn_at = self._rigged.assembly.node_position[demands.node]
+        demand, asked = (
+            np.bincount(drawn_at, lps, len(nodes)).astype(float) for lps in (each_lps, np.maximum(each_lps, 0))
+        )
         changed = np.flatnonzero(demand != nodes["demand"])
         nodes["demand"] = demand
         lines["demand_constant"][changed], lines["demand_slope"][changed] = demand[changed], 0
@@ -166,7 +168,9 @@ class NativeCourses:
         )
         runs.counters[row, STALE] = 1
         unlike = np.full_like(waypoint.command, -1), np.zeros_like(waypoint.limit)
-        earlier = earlier or Origin(model.links, *unlike, np.zeros(len(nodes), np.int8), NOTHING, 0.0, *unlike, 0, 0)
+        earlier = earlier or Origin(
+            model.links, *unlike, np.zeros(len(nodes), np.int8), NOTHING, asked, 0.0, *unlike, 0, 0
+        )
         if not go(*solver, self._rig, earlier, self._plant, runs, self._seen, batch, self._log, row):
             return None
         is_low = (nodes["has_customers"] > 0) & (nodes["pressure"] < nodes["low"] + nodes["span"])
@@ -176,6 +180,7 @@ class NativeCourses:
             limit=runs.limit[row].copy(),
             dry=batch.dry[row].copy(),
             short=np.flatnonzero((is_low | (lines["demand_state"] != r.FULL)) & (lines["pinned"] == 0)),
+            asked_lps=asked,
             demand_lps=float(demand.sum()),
         )
 

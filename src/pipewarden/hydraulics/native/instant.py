@@ -10,7 +10,7 @@ from pipewarden.hydraulics.native.origin import flow_in, inflow_at, remove_link,
 from pipewarden.hydraulics.native.reach import limit_at
 from pipewarden.hydraulics.native.records import Model, State, Work
 from pipewarden.hydraulics.native.rig import Log, Origin, Rig
-from pipewarden.hydraulics.stepping.state import CLOSED, DRAWN, EMPTY, FULL, OPEN, REGULATING, Plant, Run, Seen
+from pipewarden.hydraulics.stepping.state import ASKED, CLOSED, DRAWN, EMPTY, FULL, OPEN, REGULATING, Plant, Run, Seen
 from pipewarden.hydraulics.stepping.tanks import cushion_lps_per_m
 from pipewarden.jit import inner
 from pipewarden.ragged import Index
@@ -99,7 +99,20 @@ def put_back(model: Model, rig: Rig, origin: Origin) -> None:
 
 
 @inner
-def read(model: Model, state: State, work: Work, rig: Rig, plant: Plant, run: Run, dry: np.ndarray, seen: Seen) -> None:
+def read(
+    model: Model,
+    state: State,
+    work: Work,
+    rig: Rig,
+    origin: Origin,
+    plant: Plant,
+    run: Run,
+    dry: np.ndarray,
+    seen: Seen,
+) -> None:
+    seen.totals[ASKED] = 0.0
+    for node in range(len(dry) if len(plant.rules) else 0):
+        seen.totals[ASKED] += 0.0 if dry[node] else origin.asked_lps[node]
     for place in range(len(rig.place_node)):
         node = rig.place_node[place]
         seen.pressure_m[place] = 0.0 if dry[node] else model.nodes[node].pressure + x_at(model, state, work, node)

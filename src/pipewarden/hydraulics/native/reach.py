@@ -5,6 +5,7 @@ import numpy as np
 from pipewarden.hydraulics.native.records import Model
 from pipewarden.hydraulics.native.rig import Rig
 from pipewarden.hydraulics.stepping.state import EMPTY, FULL, Plant, Run
+from pipewarden.hydraulics.stepping.steps import lone_injections_run
 from pipewarden.jit import inner
 from pipewarden.ragged import Index
 
@@ -48,7 +49,7 @@ def find_dry(
     depends = False
     for node in rig.injecting:
         depends |= dry[node] != _WET
-        if dry[node] == _DRY and model.nodes[node].demand < 0:
+        if dry[node] == _DRY and model.nodes[node].demand < 0 and lone_injections_run(run):
             _inject(rig, run, node, dry)
     if depends:
         for node in range(len(dry)):

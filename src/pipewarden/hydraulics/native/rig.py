@@ -34,6 +34,7 @@ class Origin(NamedTuple):
     limit: np.ndarray
     dry: np.ndarray
     short: np.ndarray  # the nodes that have water but lack pressure
+    asked_lps: np.ndarray  # by node: its positive demands
     demand_lps: float  # of all nodes
     next_command: np.ndarray
     next_limit: np.ndarray

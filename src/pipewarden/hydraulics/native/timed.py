@@ -9,7 +9,7 @@ from pipewarden.hydraulics.native.reach import find_dry
 from pipewarden.hydraulics.native.records import HEAD_TOLERANCE, Model, State, Work
 from pipewarden.hydraulics.native.rig import FAILED, FINISHED, RUNNING, Batch, Log, Origin, Rig
 from pipewarden.hydraulics.stepping.state import NOW, PORTABLE, STALE, Plant, Run, Seen
-from pipewarden.hydraulics.stepping.steps import CONTENT, SOLVE_AGAIN, advance, chatters, reconsider
+from pipewarden.hydraulics.stepping.steps import CONTENT, GIVE_UP, SOLVE_AGAIN, advance, chatters, reconsider, relent
 from pipewarden.jit import allow_in_kernels, inner, kernel
 
 for function in PORTABLE:
@@ -72,10 +72,11 @@ def _entry_point(code: tuple[int, ...]) -> Callable[..., int]:
                 if solved:
                     make_origin(model, state, base, work)
                 return solved * len(code)  # named only to be in the closure
-            verdict = -1
             if solved:
-                read(model, state, work, rig, plant, run, dry, seen)
+                read(model, state, work, rig, origin, plant, run, dry, seen)
                 verdict = reconsider(plant, run, seen)
+            else:
+                verdict = SOLVE_AGAIN if len(rig.injecting) and relent(plant, run) else GIVE_UP
             if verdict == CONTENT:
                 log_short(model, state, work, rig, origin, dry, seen, log)
                 log.row[step], log.start_s[step] = row, run.counters[NOW]
@@ -85,7 +86,7 @@ def _entry_point(code: tuple[int, ...]) -> Callable[..., int]:
             put_back(model, rig, origin)
             if run.counters[NOW] >= batch.end_s[row]:
                 batch.status[row] = FINISHED
-            elif (verdict != CONTENT and verdict != SOLVE_AGAIN) or chatters(plant, run, batch.start_s):
+            elif verdict == GIVE_UP or chatters(plant, run, batch.start_s):
                 batch.status[row] = FAILED
         return row
 

@@ -22,13 +22,13 @@ STILL_LPS = 1e-3  # less than this moves no tank
 EMPTY, FULL = 1, 2  # bits; a tank that can overflow is never full
 CLOSED, OPEN, REGULATING = range(3)  # `Mode`, as plain numbers
 
-# In `Run.counters`. STALE says that what is dry must be found again.
-NOW, STEPS, STAGE, ROUNDS, STALE = range(5)
+# In `Run.counters`. STALE says that what is dry must be found again, and RELIEF is that of `steps.relent`.
+NOW, STEPS, STAGE, ROUNDS, STALE, RELIEF = range(6)
 # The stages of one instant.
 PLAIN, PROBING, TANKS_SETTLED = range(3)
 # In `Run.litres`: water that appeared or vanished, and all that the stores gave or took.
 UNACCOUNTED, MOVED = range(2)
-# In `Seen.totals`: all positive demand, and all that junctions really take, less what they inject.
+# In `Seen.totals`: the positive demand that is not dry, and all that junctions really take, less what they inject.
 ASKED, DRAWN = range(2)
 
 
@@ -103,7 +103,7 @@ def new_run(operation: Operation, time_s: int, commands: np.ndarray, level_m: np
         cushioned=np.zeros(tanks, bool),
         inflow_lps=np.zeros(tanks),
         doubted_lps=np.zeros(tanks),
-        counters=np.zeros(5, np.int64),
+        counters=np.zeros(6, np.int64),
         litres=np.zeros(2),
     )
     run.counters[NOW], run.counters[STALE] = time_s, 1

@@ -6,12 +6,15 @@ from pipewarden.hydraulics.stepping.controls import obey_clock_and_tanks, obey_p
 from pipewarden.hydraulics.stepping.rules import obey_rules
 from pipewarden.hydraulics.stepping.state import (
     DRAWN,
+    FULL,
     MOVED,
     NOW,
     PLAIN,
     PROBING,
+    RELIEF,
     ROUNDS,
     STAGE,
+    STALE,
     STEPS,
     TANKS_SETTLED,
     UNACCOUNTED,
@@ -22,13 +25,14 @@ from pipewarden.hydraulics.stepping.state import (
 )
 from pipewarden.hydraulics.stepping.tanks import begin_probe, end_probe, fill, hold_levels, until_a_limit
 
-CONTENT, SOLVE_AGAIN, HUNTING = range(3)
+CONTENT, SOLVE_AGAIN, GIVE_UP = range(3)
 _MOST_ROUNDS = 12  # of controls on pressures that answer each other
 _STEPS_PER_HOUR = 600  # more than this, beyond the model's own steps, is chatter
 
 
 @portable
 def begin(plant: Plant, run: Run) -> None:
+    run.counters[RELIEF] = 0
     hold_levels(plant, run)
     obey_clock_and_tanks(plant, run)
     run.counters[STAGE], run.counters[ROUNDS] = PLAIN, 0
@@ -45,13 +49,32 @@ def reconsider(plant: Plant, run: Run, seen: Seen) -> int:
         run.counters[STAGE] = TANKS_SETTLED
         return SOLVE_AGAIN
     if run.counters[ROUNDS] >= _MOST_ROUNDS:
-        return HUNTING
+        return GIVE_UP
     if not obey_pressures(plant, run, seen):
         return CONTENT
     hold_levels(plant, run)
     run.counters[STAGE] = PLAIN
     run.counters[ROUNDS] += 1
     return SOLVE_AGAIN
+
+
+@portable
+def relent(plant: Plant, run: Run) -> bool:
+    """After a solution has failed in a model with injections, whose water may have nowhere to go. Whether to try again.
+
+    Each full tank in turn is let spill, and at last the injections that no source backs are stopped.
+    """
+    relief = run.counters[RELIEF] + 1
+    while relief <= len(plant.tanks) and not run.limit[relief - 1] & FULL:
+        relief += 1
+    run.counters[RELIEF], run.counters[STAGE], run.counters[STALE] = relief, PLAIN, 1
+    hold_levels(plant, run)
+    return relief <= len(plant.tanks) + 1
+
+
+@portable
+def lone_injections_run(run: Run) -> bool:
+    return run.counters[RELIEF] <= len(run.limit)
 
 
 @portable

@@ -3,6 +3,7 @@
 from pipewarden.hydraulics.stepping.state import (
     EMPTY,
     FULL,
+    RELIEF,
     STALE,
     STILL_LPS,
     UNACCOUNTED,
@@ -29,13 +30,18 @@ def level_of(plant: Plant, tank: int, volume_m3: float) -> float:
 
 
 @portable
+def _spills(plant: Plant, run: Run, tank: int) -> bool:
+    return plant.tanks[tank].overflows > 0 or run.counters[RELIEF] == tank + 1
+
+
+@portable
 def hold_levels(plant: Plant, run: Run) -> None:
     """Sets each tank for the next solution, from its volume."""
     for tank in range(len(plant.tanks)):
         shape, volume_m3 = plant.tanks[tank], run.volume_m3[tank]
         margin_m3 = _AT_LIMIT_M * shape.area_m2
         limit = EMPTY if volume_m3 <= shape.low_m3 + margin_m3 else 0
-        if volume_m3 >= shape.high_m3 - margin_m3 and not shape.overflows:
+        if volume_m3 >= shape.high_m3 - margin_m3 and not _spills(plant, run, tank):
             limit |= FULL
         if limit != run.limit[tank]:
             run.counters[STALE] = 1
@@ -71,7 +77,7 @@ def fill(plant: Plant, run: Run, seen: Seen, length_s: int) -> None:
         after_m3 = before_m3 + inflow_lps * length_s / 1000
         if not shape.low_m3 < after_m3 + inflow_lps / 1000 < shape.high_m3:
             after_m3 = shape.high_m3 if inflow_lps > 0 else shape.low_m3
-        spills = shape.overflows and after_m3 >= shape.high_m3
+        spills = _spills(plant, run, tank) and after_m3 >= shape.high_m3
         run.litres[UNACCOUNTED] += inflow_lps * length_s if spills else 1000 * (after_m3 - before_m3)
         run.volume_m3[tank] = after_m3
 
