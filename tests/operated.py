@@ -3,7 +3,7 @@
 import random
 
 
-def _controls(rng, side):
+def _controls(rng, side, sensors):
     low, high, sensor = rng.uniform(1.5, 2.5), rng.uniform(3.5, 4.8), f"J{rng.randrange(side * side)}"
     return rng.choice(
         [
@@ -16,7 +16,7 @@ def _controls(rng, side):
         ]
     ) + rng.choice(
         [
-            f"[CONTROLS]\nLINK Spare OPEN IF NODE {sensor} BELOW 12\n",
+            f"[CONTROLS]\nLINK Spare OPEN IF NODE {sensor} BELOW 12\n" * sensors,
             "[CONTROLS]\nLINK Spare OPEN AT TIME 2:20\nLINK Spare CLOSED AT CLOCKTIME 7:45 AM\nLINK Inlet 25 AT "
             "TIME 3\n",
             "[RULES]\nRULE c\nIF PUMP Lift STATUS IS CLOSED\nAND PIPE ToT2 FLOW > 6\nTHEN PIPE Spare STATUS IS OPEN\n"
@@ -25,8 +25,8 @@ def _controls(rng, side):
     )
 
 
-def operated_town(seed, side=4):
-    """It has nothing on which EPANET's own run over time is known to be wrong."""
+def operated_town(seed, side=4, sensors=True):
+    """Without `sensors`, which can go dry, it has nothing on which EPANET is known to be wrong."""
     rng, nodes = random.Random(seed), [f"J{number}" for number in range(side * side)]
     lines = ["[JUNCTIONS]", "Above 0 0", "Below 0 0"]
     lines += [f"{node} {rng.uniform(0, 18):.2f} {rng.uniform(0.3, 3):.2f} {rng.choice('AB')}" for node in nodes]
@@ -64,4 +64,4 @@ def operated_town(seed, side=4):
         "[OPTIONS]",
         "Units LPS",
     ]
-    return "\n".join([*lines, _controls(rng, side)])
+    return "\n".join([*lines, _controls(rng, side, sensors)])

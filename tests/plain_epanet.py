@@ -5,7 +5,7 @@ from ctypes import c_double, c_long
 import networkx as nx
 import numpy as np
 
-from pipewarden.epanet.codes import Count, Link, Node, Option, Time
+from pipewarden.epanet.codes import Count, Link, Node, Option, Statistic, Time
 from pipewarden.epanet.toolkit import Project
 from pipewarden.network.model import LinkKind
 
@@ -71,7 +71,7 @@ def missing_m3(network, closed, start_s, length_s, required_m=20.0):
         now, litres = 0, 0.0
         while now < start_s:
             project.solve()
-            now += step(project, start_s - now)
+            now += step(project, 1 if _about_to_empty(project, network) else start_s - now)
         if start_s:
             project.solve()
         dead = _cut_off(network, closed)
@@ -84,10 +84,12 @@ def missing_m3(network, closed, start_s, length_s, required_m=20.0):
         for option, value in ((Option.ACCURACY, 1e-5), (Option.TRIALS, 300), (Option.EMITTER_BACKFLOW, 0)):
             project.set_option(option, value)
         while now < start_s + length_s:
-            if not project.solve() or project.statistic(1) > 1e-3 or project.statistic(0) > 300:
-                return np.nan
+            solved = project.solve()
             wanted = np.maximum(demands.at(now, network.node_count), 0)
             delivered = np.clip(project.node_values(Node.DEMAND_FLOW) * flow_lps, 0, wanted)
+            converged = project.statistic(Statistic.RELATIVE_ERROR) < 1e-3
+            if not solved or not (converged or delivered.sum() < 1e-3 * wanted.sum()):  # it cannot once nothing flows
+                return np.nan
             length = step(project, 1 if _about_to_empty(project, network) else start_s + length_s - now)
             litres += (wanted - delivered).sum() * length
             now += length

@@ -17,7 +17,6 @@ from pipewarden.reports.builder import page_of
 
 COSTS = "diameter_mm,cost_per_m,repair_cost\n1000,100,2000\n"
 NEED_HYDRAULICS = {
-    "criticality": ["--duration", "2h"],
     "reliability": [],
     "tolerance": ["--dry-run"],
     "replace": ["--budget", "1M", "--costs", "absent.csv"],

@@ -74,7 +74,7 @@ def test_screens_use_the_models_units_and_files_si(village, tmp_path, command):
         ("segments village.inp --valves gates.csv --at noon", "like 7:30"),
         ("criticality village.inp --valves gates.csv --required-pressure 0", "at least 0.1 m above"),
         ("criticality village.inp --valves gates.csv --required-pressure 3atm", "add a unit"),
-        ("criticality village.inp --valves gates.csv --duration 0", "under a minute"),
+        ("criticality village.inp --valves gates.csv --duration 0:00:30", "under a minute"),
         ("criticality village.inp --valves gates.csv --jobs 0", "1 or more"),
         ("criticality village.inp --valves gates.csv -o gates.csv", "cannot be written"),
     ],

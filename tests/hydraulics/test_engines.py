@@ -74,7 +74,7 @@ def test_results_depend_on_neither_order_nor_threads(tmp_path, engine, seed, mon
 def test_verify_reports_a_difference_that_is_there(monkeypatch):
     from pipewarden.hydraulics.native.engine import NativeEngine
 
-    found = pw.criticality(pw.load_demo(), compute=pw.Compute(verify=25)).summary["verification"]
+    found = pw.criticality(pw.load_demo(), duration="0", compute=pw.Compute(verify=25)).summary["verification"]
     assert found["outages"] == 25
     assert found["max_difference_share"] < 1e-4
 
@@ -86,14 +86,14 @@ def test_verify_reports_a_difference_that_is_there(monkeypatch):
         return answers
 
     monkeypatch.setattr(NativeEngine, "solve", spoiled)
-    assert "EPANET differs" in pw.criticality(pw.load_demo(), compute=pw.Compute(verify=300)).warnings[-1]
+    assert "EPANET differs" in pw.criticality(pw.load_demo(), duration="0", compute=pw.Compute(verify=300)).warnings[-1]
 
 
 @needs_shared
 @pytest.mark.parametrize("name", SEGMENTS)
 def test_the_expected_outages_of_public_networks(name):
     system, conditions = public(name), pw.Conditions(at="0:00")
-    result = pw.criticality(system, conditions=conditions)
+    result = pw.criticality(system, duration="0", conditions=conditions)
     expected = pd.read_csv(SHARED / "expected" / f"{name}.csv", dtype={"id": str})
     rows = expected.merge(result.members, on=["type", "id"]).merge(
         result.segments, on="segment", suffixes=["", "_ours"]

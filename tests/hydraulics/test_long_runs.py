@@ -34,7 +34,9 @@ def small_batches(monkeypatch):
 def resumed(system, checkpoint, conditions=None, engine="epanet"):
     labels = []
     compute = pw.Compute(engine=engine, checkpoint=checkpoint, progress=lambda label, *_: labels.append(label))
-    return pw.criticality(system, conditions=conditions, compute=compute), any("resumed" in text for text in labels)
+    return pw.criticality(system, duration="0", conditions=conditions, compute=compute), any(
+        "resumed" in text for text in labels
+    )
 
 
 @pytest.mark.parametrize("change", ["nothing", "model", "valves", "customers", "pressure", "time", "engine"])

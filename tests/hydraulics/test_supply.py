@@ -44,9 +44,8 @@ def study(request, tmp_path):
         customers = customers and write(tmp_path, "c.csv", customers)
         system = pw.load(write(tmp_path, "m.inp", text), valves=valves, customers=customers)
         conditions = pw.Conditions(**{"at": "0:00"} | conditions)
-        result = pw.criticality(system, conditions=conditions, compute=pw.Compute(engine=request.param))
-        if "[LEAKAGE]" not in text:
-            assert set(result.segments["engine"]) <= {"graph", "native" if request.param == "auto" else "epanet"}
+        result = pw.criticality(system, duration="0", conditions=conditions, compute=pw.Compute(engine=request.param))
+        assert set(result.segments["engine"]) <= {"graph", "native" if request.param == "auto" else "epanet"}
         return result
 
     return run
@@ -165,10 +164,15 @@ def test_the_peak_is_found_beyond_a_run_of_no_duration(tmp_path):
     assert peak_time(pw.load(write(tmp_path, "m.inp", text)).network) == 1800
 
 
-def test_leakage_goes_to_epanet(study):
-    result = study(TWO_MAINS + "[LEAKAGE]\nThin 20 0\n")
-    assert set(result.segments["engine"]) == {"epanet", "graph"}
-    assert supplied(result, "Wide") < through_thin() - 0.1
+def test_leaks_draw_on_the_supply_but_not_those_of_the_shut_pipe(study):
+    """Each 100 m of the thin main has 20 mm² of holes, and 2 mm² more for each metre of pressure."""
+
+    def excess(pressure):
+        leak = 0.6 * (200 + 20 * pressure) / 1000 * math.sqrt(2 * 9.81 * pressure)
+        return 40 - hazen_williams(20 * math.sqrt(pressure / 20) + leak) - pressure
+
+    result = study(TWO_MAINS + "[LEAKAGE]\nThin 20 2\nWide 500 1\n")
+    assert supplied(result, "Wide") == pytest.approx(20 * math.sqrt(brentq(excess, 0, 20) / 20), abs=0.005)
 
 
 def test_a_first_attempt_that_fails_is_followed_by_others(tmp_path, monkeypatch):

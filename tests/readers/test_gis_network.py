@@ -236,9 +236,7 @@ def test_commands_on_layers_alone(tmp_path, command):
     assert (tmp_path / "report.html").exists()
 
 
-@pytest.mark.parametrize(
-    "command", ["criticality --duration 8h", "reliability", "sensors --count 1", "shutoff --pipe fh --duration 8h"]
-)
+@pytest.mark.parametrize("command", ["reliability", "sensors --count 1", "shutoff --pipe fh --best-start"])
 def test_commands_that_need_hydraulics_say_so(tmp_path, capsys, command):
     with pytest.raises(SystemExit) as stop:
         run([command.split()[0], str(GAS_LOOP), "-o", str(tmp_path), *command.split()[1:]])

@@ -166,7 +166,7 @@ def test_faults_are_named_with_their_line(tmp_path, old, new, message):
         "BAK": "",
         "PES": "unknown ID",
         "simplenet": "line 36: A status is given for link 10",
-        "ky24_v": "in effect shut",
+        "ky24_v": "already short of pressure",
     }.items(),
 )
 def test_awkward_public_files(name, expected):

@@ -275,7 +275,7 @@ def test_a_job_is_cancelled_resumed_explored_downloaded_and_deleted(page):
     page.get_by_role("button", name="Cancel: Criticality").click()
     page.get_by_role("button", name="Resume: Criticality").click()
     link(page, "Open results").click(timeout=JOB_PATIENCE_MS)
-    expect(figure(page, "Worst shortage")).to_have_text("31 L/s")
+    expect(figure(page, "Worst shortage at once")).to_have_text("31 L/s")
     segments = rows_of(download(page, link(page, "segments.csv")))
     assert sorted(round(float(row["shortage_lps"])) for row in segments) == [0, 2, 24, 28, 31]
 
@@ -283,7 +283,7 @@ def test_a_job_is_cancelled_resumed_explored_downloaded_and_deleted(page):
     page.get_by_label("Colour by").select_option(
         index=page.locator("#layer option:text('Criticality')").evaluate("o => o.index")
     )
-    expect(page.locator(".pw-legend-title")).to_have_text("Shortage (L/s)")
+    expect(page.locator(".pw-legend-title")).to_have_text("Customer-hours lost")
     tab(page, "Analyses")
     page.get_by_role("button", name="Delete: Criticality").click()
     submit(page, "Delete")

@@ -13,7 +13,7 @@ import weakref
 from collections.abc import Iterator
 from ctypes import byref, c_double, c_int, c_long, c_void_p
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,14 @@ from pipewarden.ragged import Index
 _OPENING = threading.Lock()  # the parser keeps state in strtok
 _GPV = 8
 FIRST_ERROR = 101  # lower codes are warnings
+
+
+class Porch(NamedTuple):
+    """A hidden junction that a valve ties to a tank."""
+
+    node: int
+    valve: int
+    curve: int  # of the valve's loss
 
 
 class ToolkitError(SolverError):
@@ -220,8 +228,7 @@ class Project:
         for number in range(1, self.count(Count.CONTROLS) + 1):
             self._call("EN_setcontrol", number, 0, 0, c_double(0), 0, c_double(0))
 
-    def add_porch(self, tank: Index) -> tuple[int, int]:
-        """A hidden junction that a valve ties to the tank. Gives its number and that of the valve's curve of loss."""
+    def add_porch(self, tank: Index) -> Porch:
         porch, name, tank_name = len(self._node_number), f"~~porch{tank}".encode(), ctypes.create_string_buffer(64)
         self._call("EN_getnodeid", int(self._node_number[tank]), tank_name)
         number = self._get("EN_addnode", c_int, name, 0)
@@ -230,7 +237,7 @@ class Project:
         self.links += 1
         curve = self.add_curve(np.array([0, 1]), np.array([0, 1]))
         self.set_link(link - 1, Link.GPV_CURVE, curve)
-        return porch, curve
+        return Porch(porch, link - 1, curve)
 
     def set_link_nodes(self, link: Index, start: Index, end: Index) -> None:
         self._call("EN_setlinknodes", int(link) + 1, int(self._node_number[start]), int(self._node_number[end]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipewarden.epanet.codes import Link, Node, State
-from pipewarden.epanet.toolkit import Project
+from pipewarden.epanet.toolkit import Porch, Project
 from pipewarden.network.model import LinkKind, Network
 from pipewarden.network.operation import Mode
 from pipewarden.ragged import Index
@@ -99,7 +99,7 @@ class HeldTanks:
         operation = network.hydraulics.operation
         self.nodes, self._shapes = operation.tank_nodes, operation.tanks
         self.empty, self.full = np.zeros((2, network.node_count), bool)
-        self._porches: dict[int, tuple[int, int]] = {}
+        self._porches: dict[int, Porch] = {}
         self._moved: dict[int, list[int]] = {}
 
     def hold(self, level_m: np.ndarray, empty: np.ndarray, full: np.ndarray) -> None:
@@ -125,6 +125,11 @@ class HeldTanks:
         links = self._network.links_at[self.nodes[tank]].tolist()
         return [link for link in links if self._project.link_value(link, Link.STATE) >= State.CLOSED]
 
+    def overdrawn(self) -> list[int]:
+        """The cushioned tanks that would give though empty, or take though full. EPANET cannot stop them there."""
+        valves = {tank: self._porches[tank].valve for tank, moved in self._moved.items() if moved}
+        return [tank for tank, valve in valves.items() if self._project.link_value(valve, Link.STATE) < State.CLOSED]
+
     def is_cushioned(self, links: dict[int, list[int]]) -> bool:
         return links == self._moved
 
@@ -138,7 +143,7 @@ class HeldTanks:
         for tank, moved in links.items():
             if tank not in self._porches:
                 self._porches[tank] = self._project.add_porch(self.nodes[tank])
-            porch, curve = self._porches[tank]
+            porch, _, curve = self._porches[tank]
             flow, loss = np.array([0, lps_per_m[tank] / units.flow_lps]), np.array([0, 1 / units.length_m])
             self._project.set_curve(curve, flow, loss)
             for ends in (start, end):

@@ -77,6 +77,9 @@ class Stepper:
                 if simulation.delivery and len(demands.injecting) and steps.relent(self.plant, self.run):
                     continue
                 return False
+            if overdrawn := simulation.tanks.overdrawn():
+                self._passing |= {tank: [] for tank in overdrawn}
+                continue
             self._read()
             self.seen.totals[ASKED] = np.maximum(each_lps, 0) @ ~self.dry[demands.node]
             verdict = steps.reconsider(self.plant, self.run, self.seen)

@@ -20,7 +20,8 @@ for function in PORTABLE:
 def _row(runs: Run, row: int) -> Run:
     return Run(
         runs.command[row], runs.shut[row], runs.volume_m3[row], runs.level_m[row], runs.limit[row],
-        runs.cushioned[row], runs.inflow_lps[row], runs.doubted_lps[row], runs.counters[row], runs.litres[row],
+        runs.cushioned[row], runs.was_cushioned[row], runs.inflow_lps[row], runs.doubted_lps[row],
+        runs.counters[row], runs.litres[row],
     )  # fmt: skip
 
 

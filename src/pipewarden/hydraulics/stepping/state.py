@@ -57,11 +57,12 @@ class Plant(NamedTuple):
 class Run(NamedTuple):
     command: np.ndarray  # by slot
     shut: np.ndarray  # by slot: the outage keeps it closed, whatever it is told
-    volume_m3: np.ndarray  # by tank, as are the next five
+    volume_m3: np.ndarray  # by tank, as are the next six
     level_m: np.ndarray  # that at which the next solution holds the tank
     limit: np.ndarray
     cushioned: np.ndarray  # its level is to give way as it would over one step
-    inflow_lps: np.ndarray  # during the last step
+    was_cushioned: np.ndarray  # during the last step
+    inflow_lps: np.ndarray  # likewise
     doubted_lps: np.ndarray  # the inflow that a probe is testing, or 0
     counters: np.ndarray
     litres: np.ndarray
@@ -101,6 +102,7 @@ def new_run(operation: Operation, time_s: int, commands: np.ndarray, level_m: np
         level_m=np.zeros(tanks),
         limit=np.zeros(tanks, np.int64),
         cushioned=np.zeros(tanks, bool),
+        was_cushioned=np.zeros(tanks, bool),
         inflow_lps=np.zeros(tanks),
         doubted_lps=np.zeros(tanks),
         counters=np.zeros(6, np.int64),

@@ -71,7 +71,7 @@ def fill(plant: Plant, run: Run, seen: Seen, length_s: int) -> None:
     """A tank that ends within a second of a limit has reached it."""
     for tank in range(len(plant.tanks)):
         shape, inflow_lps, before_m3 = plant.tanks[tank], seen.inflow_lps[tank], run.volume_m3[tank]
-        run.inflow_lps[tank] = inflow_lps
+        run.inflow_lps[tank], run.was_cushioned[tank] = inflow_lps, run.cushioned[tank]
         if abs(inflow_lps) <= STILL_LPS:
             continue
         after_m3 = before_m3 + inflow_lps * length_s / 1000
@@ -86,7 +86,8 @@ def fill(plant: Plant, run: Run, seen: Seen, length_s: int) -> None:
 def begin_probe(plant: Plant, run: Run, seen: Seen) -> bool:
     """A small tank on large mains would shoot past its resting level within a step, and flip from then on.
 
-    Each tank with a new and large inflow is moved to where it would be after half a step, to see what is left of it.
+    Each tank with a new and large inflow, or that was cushioned, is moved to where it would be after half a step,
+    to see what is left of that inflow.
     """
     probing = False
     for tank in range(len(plant.tanks)):
@@ -95,7 +96,8 @@ def begin_probe(plant: Plant, run: Run, seen: Seen) -> bool:
         room_m = shape.high_m - run.level_m[tank] if inflow_lps > 0 else run.level_m[tank] - shape.low_m
         is_new = abs(inflow_lps - run.inflow_lps[tank]) > abs(inflow_lps) / 2
         run.doubted_lps[tank] = 0.0
-        if is_new and min(swing_m, room_m) > _LARGE_SWING * (shape.high_m - shape.low_m):
+        is_large = min(swing_m, room_m) > _LARGE_SWING * (shape.high_m - shape.low_m)
+        if (is_new and is_large) or (run.was_cushioned[tank] and abs(inflow_lps) > STILL_LPS):
             move_m = min(swing_m / 2, 0.95 * room_m)
             run.level_m[tank] += move_m if inflow_lps > 0 else -move_m
             run.doubted_lps[tank] = inflow_lps
