@@ -66,6 +66,7 @@ class Analysis:
     summary: str
     options: tuple[Option, ...] = ()
     needs: tuple[Literal["hydraulics", "valves", "costs", "what-if"], ...] = ()
+    one_of: tuple[str, ...] = ()  # the arguments of options of which at least one must be given
     only_looks: bool = False  # it writes files only if a folder is named
     prints_tables: bool = False  # they are small enough for --json
 

@@ -93,7 +93,8 @@ def serve(
 def user(
     name: Annotated[str | None, typer.Argument(help="The user to add or change. Without one, all are listed.")] = None,
     role: Annotated[
-        Literal["viewer", "editor"], option("Viewers look and plan; editors also save and run.")
+        Literal["viewer", "crew", "editor"],
+        option("Viewers look and plan; crews also log valves and run incidents; editors do all."),
     ] = "viewer",
     remove: Annotated[bool, option("Remove the user.", None, "--remove")] = False,
     data: Data = None,

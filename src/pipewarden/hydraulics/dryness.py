@@ -1,20 +1,9 @@
 """What has no water at one instant of a run. `native/reach.py` finds the same inside our own engine."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
-from pipewarden.network.model import Network
+from pipewarden.network.model import Network, reached
 from pipewarden.network.operation import BACKWARD, FORWARD
-
-
-def _reached(size: int, tail: np.ndarray, head: np.ndarray, origins: np.ndarray) -> np.ndarray:
-    origins = np.flatnonzero(origins)
-    ends = np.append(tail, np.full(len(origins), size)), np.append(head, origins)
-    graph = csr_array((np.ones(len(ends[0])), tuple(end.astype(np.int32) for end in ends)), shape=(size + 1,) * 2)
-    reached = np.zeros(size + 1, bool)
-    reached[breadth_first_order(graph, size, return_predecessors=False)] = True
-    return reached[:size]
 
 
 def dry_nodes(
@@ -30,8 +19,8 @@ def dry_nodes(
     head = np.concatenate([network.end[forward], network.start[backward]])
     passes = ~empty[tail] & ~full[head]
     tail, head = tail[passes], head[passes]
-    wet = _reached(size, tail, head, network.is_store & ~empty & ~gone)
+    wet = reached(size, tail, head, np.flatnonzero(network.is_store & ~empty & ~gone))
     if wet[network.hydraulics.demands.injecting].all():
         return ~wet, False
-    has_outlet = _reached(size, head, tail, wet | empty)
-    return ~wet & ~_reached(size, tail, head, injects & has_outlet), True
+    has_outlet = reached(size, head, tail, np.flatnonzero(wet | empty))
+    return ~wet & ~reached(size, tail, head, np.flatnonzero(injects & has_outlet)), True

@@ -13,6 +13,7 @@ _WANTED = (
     r"size|diam|\bdn\b|depth|cover|type|function",
     r"note|comment|remark|descr|備註|备注",
 )
+ADDRESS = _WANTED[0]
 PLACES = re.compile("|".join(_WANTED[:3]), re.IGNORECASE)  # whose words say nothing of an asset's state
 
 
@@ -47,6 +48,12 @@ class Details:
             for heading, cells in self.columns.items()
             if is_id_heading(heading) and cells.count(name) == 1
         }
+
+
+def heading_like(headings: Iterable[str], wanted: str) -> str:
+    """The first that matches, leaving out columns of IDs; or nothing."""
+    found = (heading for heading in headings if re.search(wanted, heading.replace("_", " "), re.IGNORECASE))
+    return next((heading for heading in found if not re.search(r"^(fk|id)_|id$", heading, re.IGNORECASE)), "")
 
 
 def is_id_heading(heading: str) -> bool:

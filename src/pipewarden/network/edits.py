@@ -26,6 +26,18 @@ def edited(system: System, edits: Iterable[Mapping[str, Any]]) -> System:
     return system
 
 
+def with_states(system: System, states: Iterable[Mapping[str, Any]]) -> System:
+    """Like `edited`, for stored states of valves. One that no longer fits is named and passed over."""
+    for state in states:
+        try:
+            system = edited(system, [state])
+        except InputError as error:
+            message = f"The stored state of valve {state['valve']} has no effect. {error.findings[0].message}"
+            note = Finding(message, kind="change_without_effect", subject=state["valve"])
+            system = replace(system, findings=(*system.findings, note))
+    return system
+
+
 def _left_out(system: System, valve: str) -> Finding | None:
     """A state may have been stored for a valve that is now known to be an air valve, say."""
     if not (why := system.left_out.get("valve", {}).get(valve)) or valve in system._given_valves.ids:
@@ -48,6 +60,17 @@ def _set_valve(system: System, valve: str, closed: bool | None = None, operable:
     chosen, changes = np.arange(len(valves)) == row, {"closed": closed, "operable": operable}
     columns = {name: np.where(chosen, new, getattr(valves, name)) for name, new in changes.items() if new is not None}
     return replace(system, valves=replace(valves, **columns))
+
+
+def _valve_log(system: System, stuck: list[str], mended: list[str], tries: Mapping[str, list[int]]) -> System:
+    """`tries` holds how often a valve turned and failed. Valves that the network does not have are passed over."""
+    valves, is_stuck, is_mended = system._given_valves, set(stuck), set(mended)
+    operable = [
+        name in is_mended or (can and name not in is_stuck)
+        for name, can in zip(valves.ids, valves.operable, strict=True)
+    ]
+    turned, failed = np.array([tries.get(name, (0, 0)) for name in valves.ids], np.int64).reshape(-1, 2).T
+    return replace(system, valves=replace(valves, operable=np.array(operable, bool), turned=turned, failed=failed))
 
 
 def _remove_valve(system: System, valve: str) -> System:
@@ -126,6 +149,7 @@ def _with_last_link(network: Network, roughness: float) -> Any:
 
 _ACTIONS: dict[str, Any] = {
     "set_valve": _set_valve,
+    "valve_log": _valve_log,
     "remove_valve": _remove_valve,
     "add_valve": _add_valve,
     "add_pipe": _add_pipe,

@@ -8,7 +8,7 @@ from typing import NoReturn, cast
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from pipewarden.errors import InputError
 from pipewarden.network.operation import BACKWARD, FORWARD, Mode, Operation
@@ -65,6 +65,15 @@ def components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """A label for each of `size` vertices, shared by those that the given edges join."""
     edges = coo_array((np.ones(len(first), bool), (first, second)), shape=(size, size))
     return connected_components(edges, directed=False)[1].astype(np.int64)
+
+
+def reached(size: int, tail: np.ndarray, head: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    """Marks the vertices to which these arcs lead from any of the origins."""
+    ends = np.append(tail, np.full(len(origins), size)), np.append(head, origins)
+    graph = csr_array((np.ones(len(ends[0])), tuple(end.astype(np.int32) for end in ends)), shape=(size + 1,) * 2)
+    found = np.zeros(size + 1, bool)
+    found[breadth_first_order(graph, size, return_predecessors=False)] = True
+    return found[:size]
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,8 @@ class Valves(Frozen):
     failure_probability: np.ndarray  # NaN where not given
     service: np.ndarray  # it isolates a service or hydrant line
     doubt: np.ndarray  # what its record leaves unclear, if anything
+    turned: np.ndarray  # how often the valve log has it closed or exercised
+    failed: np.ndarray  # and found stuck
 
     @classmethod
     def on_links(cls, ids: np.ndarray, link: np.ndarray, position: np.ndarray) -> "Valves":
@@ -35,6 +37,8 @@ class Valves(Frozen):
             failure_probability=np.full(size, np.nan),
             service=np.zeros(size, bool),
             doubt=np.full(size, "", object),
+            turned=np.zeros(size, np.int64),
+            failed=np.zeros(size, np.int64),
         )
 
     def __len__(self) -> int:

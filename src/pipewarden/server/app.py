@@ -18,7 +18,19 @@ from pipewarden.server.accounts import Accounts
 from pipewarden.server.database import UNICODE_MEND, open_database
 from pipewarden.server.guard import Guard
 from pipewarden.server.jobs import JobRunner
-from pipewarden.server.routes import changes, jobs, maps, networks, plans, session
+from pipewarden.server.logs import Logs
+from pipewarden.server.routes import (
+    changes,
+    incidents,
+    jobs,
+    maps,
+    networks,
+    plans,
+    revisions,
+    search,
+    session,
+    valve_log,
+)
 from pipewarden.server.routes.common import CONFLICT, Services, explained
 from pipewarden.server.settings import Settings
 from pipewarden.server.workspace import Workspaces
@@ -45,7 +57,7 @@ def _refused(_: Request, error: Exception) -> JSONResponse:
 
 def create_app(settings: Settings) -> FastAPI:
     sessions = open_database(settings)
-    services = Services(settings, sessions, Accounts(sessions), Workspaces(), JobRunner(settings, sessions))
+    services = Services(settings, sessions, Accounts(sessions), Workspaces(), Logs(), JobRunner(settings, sessions))
     if settings.sign_in and not services.accounts.everyone():
         raise InputError(
             "Others can reach this server, so it needs sign-in, but it has no users.",
@@ -64,7 +76,7 @@ def create_app(settings: Settings) -> FastAPI:
         title="pipewarden", version=__version__, description=_ABOUT, lifespan=lifespan, docs_url=None, redoc_url=None
     )
     app.state.services = services
-    for routes in (session, networks, maps, plans, changes, jobs):
+    for routes in (session, networks, revisions, maps, search, plans, incidents, valve_log, changes, jobs):
         app.include_router(routes.router)
     for kind in (PipewardenError, RequestValidationError, StaleDataError, IntegrityError, OperationalError, DataError):
         app.add_exception_handler(kind, _refused)

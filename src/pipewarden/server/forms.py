@@ -1,13 +1,20 @@
 """An analysis's declaration as the form that the application shows, and as the check of what is sent back."""
 
+from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, create_model
 
-from pipewarden.analyses.declaration import Analysis, Option
-from pipewarden.analyses.shared_options import SHARED
+from pipewarden.analyses.declaration import Analysis, Option, arguments
+from pipewarden.analyses.shared_options import CONDITIONS, SHARED
+from pipewarden.errors import InputError
+from pipewarden.network.system import System
+from pipewarden.options import Conditions
+from pipewarden.study.arguments import indices_of, require_system
+from pipewarden.study.repairs import Duration
 
 _TYPES = {bool: "boolean", int: "integer", float: "number", str: "text", Path: "file"}
 _STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, str_max_length=1000)
@@ -57,3 +64,23 @@ def options_model(analysis: Analysis) -> type[BaseModel]:
         if option.takes is not Path
     }
     return create_model(f"{analysis.name}_options", __config__=_STRICT, **fields)
+
+
+def require_inputs(analysis: Analysis, given: Mapping[str, Any], files: Collection[str], system: System) -> None:
+    """Refuses at once what the job would only fail on. `files` names the options that have an upload."""
+    require_system(system, hydraulics="hydraulics" in analysis.needs)
+    present = {name for name, value in given.items() if value not in (None, "", [])} | set(files)
+    needed = [[option] for option in analysis.options if option.required]
+    needed += [[option for option in analysis.options if option.argument in analysis.one_of]] * bool(analysis.one_of)
+    for options in needed:
+        if not any(option.name in present for option in options):
+            labels = " or ".join(f"“{_field('', option)['label']}”" for option in options)
+            raise InputError(f"{form_of(analysis)['title']} needs {labels}.", "Give it, and run it again.")
+    if "costs" in analysis.needs and "costs" not in present and np.isnan(system.assets.replacement_cost).all():
+        raise InputError(
+            "No pipe has a replacement cost.", "Give a table of “Costs”, or a revision with assets that have them."
+        )
+    Conditions(**arguments(CONDITIONS, given))
+    typed = arguments((option for option in analysis.options if option.takes is not Path), given)
+    Duration.of(typed.get("duration"))
+    indices_of(typed.get("pipes", ()), system.network.pipe_ids, "pipe", system)

@@ -3,13 +3,13 @@
 import ipaddress
 import re
 import socket
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pipewarden.server.accounts import LOCAL, Accounts
@@ -19,9 +19,11 @@ from pipewarden.wording import naming_flags
 COOKIE = "pipewarden_session"
 _PUBLIC = re.compile(r"/|/static/[\w./-]+|/api/session")  # the page itself, and signing in
 _READS_BY_POST = re.compile(r"/api/networks/\d+/shutoff")
+_CREW_WORK = re.compile(r"/api/networks/\d+/(valve-log|incidents(/\d+(/events)?)?)")
+_LINKED = re.compile(r"/api/networks/\d+/(crew-sheet|customers\.csv|project)|/api/jobs/\d+/files/[^/]+")
 _READING = ("GET", "HEAD")
 _SMALL_BODY = 2 * 2**20
-_UPLOADS = re.compile(r"/api/networks|/api/projects|/api/networks/\d+/(jobs|backgrounds)")
+_UPLOADS = re.compile(r"/api/networks|/api/projects|/api/networks/\d+/(jobs|backgrounds|revisions)")
 
 
 def token_of(request: Request) -> str:
@@ -69,6 +71,9 @@ class Guard:
 
         request = Request(scope)
         refusal = self._misdirected(request) or await self._unauthorised(request)
+        if refusal and refusal.status_code in (401, 403) and _is_followed_link(request):
+            target = quote(scope["path"]) + f"?{request.url.query}" * bool(request.url.query)
+            return await RedirectResponse(f"/?next={quote(target, safe='')}", 303)(scope, receive, with_headers)
         length = request.headers.get("content-length", "")
         if refusal := refusal or (too_large if length.isdecimal() and int(length) > limit else None):
             return await JSONResponse({"detail": refusal.detail}, refusal.status_code)(scope, receive, with_headers)
@@ -98,9 +103,23 @@ class Guard:
             return None
         if visitor is None:
             return HTTPException(401, "Please sign in.")
-        if visitor.role != "editor" and request.method not in _READING and not _READS_BY_POST.fullmatch(path):
-            return HTTPException(403, "Only editors can change things or run analyses.")
-        return None
+        if visitor.role == "editor" or request.method in _READING or _READS_BY_POST.fullmatch(path):
+            return None
+        if visitor.role == "crew" and request.method in ("POST", "PUT") and _CREW_WORK.fullmatch(path):
+            return None
+        return HTTPException(
+            403, "Only editors can change things or run analyses. Crews can log valves and run incidents."
+        )
+
+
+def _is_followed_link(request: Request) -> bool:
+    """One from a message comes without the session's cookie. The application signs in if need be, and goes on to it."""
+    is_page = request.method == "GET" and request.headers.get("accept", "").startswith("text/html")
+    return (
+        is_page
+        and request.headers.get("sec-fetch-dest", "document") == "document"
+        and bool(_LINKED.fullmatch(request.scope["path"]))
+    )
 
 
 def _is_address(name: str) -> bool:

@@ -20,7 +20,7 @@ from pipewarden.server.settings import Settings
 from pipewarden.server.stored import lay_out_network
 from pipewarden.server.tables import File, Job, Network
 from pipewarden.server.uploads import lay_out
-from pipewarden.server.workspace import stored_files
+from pipewarden.server.workspace import reading_of, stored_files
 
 QUEUED, RUNNING, DONE, FAILED, CANCELLED, INTERRUPTED = "queued running done failed cancelled interrupted".split()
 RESULT = "result"
@@ -92,14 +92,18 @@ class JobRunner:
     def _prepare(self, job: Job, folder: Path) -> None:
         with self._sessions() as session:
             network = session.get_one(Network, job.network_id)
-            inputs, extra = stored_files(session, network.id), stored_files(session, network.id, job.id)
+            inputs, extra = (
+                stored_files(session, network.id, revision=job.revision),
+                stored_files(session, network.id, job_id=job.id),
+            )
+            reading = reading_of(session, network, job.revision)
         for stale in (folder / "inputs", folder / "options"):
             shutil.rmtree(stale, ignore_errors=True)
         takes = file_options(declared()[job.command])
         files = lay_out([file for file in extra if file.role in takes], folder / "options", filter(takes.get, takes))
         request = job.fields("progress") | {
             "name": network.name,
-            "reading": network.reading,
+            "reading": reading,
             "inputs": lay_out_network(inputs, Path("inputs"), folder),
             "files": {role: [str(path.relative_to(folder)) for path in paths] for role, paths in files.items()},
         }

@@ -1,9 +1,11 @@
 """What clients may send. Flows are in L/s and lengths in metres, whatever the model's units."""
 
+import datetime
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from pipewarden.operations.clock import in_utc
 from pipewarden.options import Conditions
 
 Name = Annotated[str, Field(min_length=1, max_length=300, pattern=r"^[^\x00-\x1f]+$")]
@@ -11,6 +13,17 @@ Note = Annotated[str, Field(max_length=5000, pattern=r"^[^\x00]*$")]
 Names = Annotated[list[Name], Field(max_length=2000)]
 Number = Annotated[int, Field(ge=0, lt=2**31)]
 Version = Annotated[Number, Field(description="The version that you last read. If it has changed since, you get 409.")]
+Zone = Annotated[str, Field(pattern=r"^[A-Za-z0-9_+/-]{0,60}$")]
+Stage = Literal["planned", "active", "restored", "cancelled"]
+Action = Literal["closed", "opened", "stuck", "mended", "exercised"]
+Time = Annotated[
+    datetime.datetime | None, Field(description="ISO 8601. Without an offset, in the network's time zone.")
+]
+Key = Annotated[Name | None, Field(description="Any text of your own. What is sent again with it counts once.")]
+_LASTING = (
+    "Without this, closing a valve that an active incident lists is a tick in the valve log, not its normal state."
+)
+_STAGE = "Without one, an open incident is active and its valves are assumed closed, until `open` is false."
 
 
 class Strict(BaseModel):
@@ -50,6 +63,7 @@ class Moment(Strict):
 class NetworkUpdate(Strict):
     name: Name
     conditions: Moment
+    time_zone: Annotated[Zone | None, Field(description="Such as Europe/Zurich. It stays if left out.")] = None
     version: Version
 
 
@@ -58,6 +72,7 @@ class ValveUpdate(Strict):
     closed: bool
     operable: bool
     note: Note = ""
+    lasting: Annotated[bool, Field(description=_LASTING)] = False
     version: Annotated[Version, Field(description="0 if no state is stored for this valve yet.")] = 0
 
 
@@ -95,6 +110,15 @@ Changes = Annotated[
 ]
 
 
+class LoggedValves(Strict):
+    """What the valve log held when a job was asked for."""
+
+    action: Literal["valve_log"]
+    stuck: list[Name]
+    mended: list[Name]
+    tries: dict[Name, tuple[Number, Number]]
+
+
 class NewScenario(Strict):
     name: Name
     changes: Changes = []
@@ -123,7 +147,34 @@ class NewIncident(Outage):
     title: Name
     note: Note = ""
     open: bool = True
+    stage: Annotated[Stage | None, Field(description=_STAGE)] = None
+    starts_at: Time = None
+    ends_at: Time = None
 
 
 class IncidentUpdate(NewIncident):
     version: Version
+
+
+class _Fact(Strict):
+    at: Time = None
+    seconds_ago: Annotated[
+        int, Field(ge=0, le=10**8, description="In place of `at`, where the sender's clock is in doubt.")
+    ] = 0
+    note: Note = ""
+    key: Key = None
+
+    def time(self, zone: str) -> str:
+        return in_utc(
+            self.at or datetime.datetime.now(datetime.UTC) - datetime.timedelta(seconds=self.seconds_ago), zone
+        )
+
+
+class NewEntry(_Fact):
+    valve: Name
+    action: Action
+    incident: Number | None = None
+
+
+class Milestone(_Fact):
+    event: Annotated[Literal["isolated", "repaired", "resumed"], Field(description="`resumed` takes either back.")]

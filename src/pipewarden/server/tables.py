@@ -3,7 +3,7 @@
 import datetime
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, ForeignKey, LargeBinary, MetaData, Text
+from sqlalchemy import JSON, ForeignKey, LargeBinary, MetaData, Text, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, declared_attr, mapped_column
 
 
@@ -17,6 +17,7 @@ class Base(DeclarativeBase):
             "pk": "pk_%(table_name)s",
             "fk": "fk_%(table_name)s_%(column_0_name)s",
             "ix": "ix_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_name)s",
         }
     )
     type_annotation_map: ClassVar = {str: Text, bytes: LargeBinary, dict[str, Any]: JSON, list[Any]: JSON}
@@ -67,6 +68,23 @@ class Network(Numbered, Edited, Base):
     reading: Mapped[dict[str, Any]]  # how its files are read
     conditions: Mapped[dict[str, Any]]
     check: Mapped[dict[str, Any]]
+    revision: Mapped[int] = mapped_column(default=1)
+    time_zone: Mapped[str] = mapped_column(default="")
+    deleted_at: Mapped[str] = mapped_column(default="")
+
+
+class Revision(Base):
+    """How a network came to have this revision. The first has no row."""
+
+    __tablename__ = "revisions"
+    network_id: Mapped[int] = _owner("networks", primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    note: Mapped[str]
+    earlier_reading: Mapped[dict[str, Any]]  # of the revision before
+    changes: Mapped[dict[str, Any]]
+    unmatched: Mapped[list[Any]]
+    created_at: Mapped[str] = mapped_column(default=now)
+    created_by: Mapped[str]
 
 
 class ValveState(Edited, Base):
@@ -76,6 +94,7 @@ class ValveState(Edited, Base):
     closed: Mapped[bool]
     operable: Mapped[bool]
     note: Mapped[str]
+    temporary: Mapped[bool] = mapped_column(default=False)  # it was closed for an incident, and is normally open
 
 
 class Scenario(Numbered, Edited, Base):
@@ -92,10 +111,51 @@ class Incident(Numbered, Edited, Base):
     note: Mapped[str]
     open: Mapped[bool]
     pipes: Mapped[list[Any]]
-    segments: Mapped[list[Any]]
+    segments: Mapped[list[Any]]  # their present numbers, for showing; `places` says what is meant
     failed_valves: Mapped[list[Any]]
     summary: Mapped[dict[str, Any]]  # of its plan when it was last saved
     created_at: Mapped[str] = mapped_column(default=now)
+    stage: Mapped[str]
+    assumed: Mapped[bool]  # it was saved without a stage
+    starts_at: Mapped[str | None]
+    ends_at: Mapped[str | None]
+    milestone: Mapped[str] = mapped_column(default="")
+    alarm: Mapped[str] = mapped_column(default="")
+    places: Mapped[list[Any] | None] = mapped_column(JSON(none_as_null=True))  # None until `adoption` has seen it
+    last_valves: Mapped[list[Any]] = mapped_column(default=list)
+
+    def shown(self) -> dict[str, Any]:
+        return self.fields("places", "last_valves")
+
+
+class Logged:
+    """A row that is never changed. `key` is the sender's own, so that sending it again has no effect."""
+
+    __table_args__: ClassVar = (UniqueConstraint("network_id", "key"), {"sqlite_autoincrement": True})
+    id: Mapped[int] = mapped_column(primary_key=True)
+    at: Mapped[str]
+    recorded_at: Mapped[str] = mapped_column(default=now)
+    by: Mapped[str]
+    note: Mapped[str]
+    assumed: Mapped[bool]
+    key: Mapped[str | None]
+
+
+class LogEntry(Logged, Base):
+    __tablename__ = "valve_log"
+    network_id: Mapped[int] = _owner("networks")
+    valve: Mapped[str]
+    action: Mapped[str]
+    incident: Mapped[int | None]  # which may since have been deleted
+
+
+class Event(Logged, Base):
+    """In an incident's history: a stage, a milestone, an alarm or its end, or a change."""
+
+    __tablename__ = "incident_events"
+    network_id: Mapped[int] = _owner("networks")
+    incident: Mapped[int] = _owner("incidents")
+    event: Mapped[str]
 
 
 class Background(Numbered, Base):
@@ -119,6 +179,7 @@ class Job(Numbered, Base):
     unsolved: Mapped[int]
     created_at: Mapped[str] = mapped_column(default=now)
     created_by: Mapped[str]
+    revision: Mapped[int] = mapped_column(default=1)
 
 
 class File(Numbered, Base):
@@ -130,3 +191,4 @@ class File(Numbered, Base):
     role: Mapped[str]
     name: Mapped[str]
     content: Mapped[bytes] = mapped_column(deferred=True)
+    revision: Mapped[int] = mapped_column(default=1)

@@ -15,7 +15,7 @@ from typing import Any, TextIO
 from pipewarden.analyses import declared
 from pipewarden.analyses.running import run
 from pipewarden.errors import PipewardenError
-from pipewarden.network.edits import edited
+from pipewarden.network.edits import edited, with_states
 from pipewarden.network.system import System
 from pipewarden.options import Compute
 from pipewarden.reports.html import page_data
@@ -46,7 +46,7 @@ def _load(job: dict[str, Any], model: Path | None = None) -> System:
     system = load_stored(job["inputs"] | ({"model": model} if model else {}), job["reading"])
     if model is None:
         system = replace(system, network=replace(system.network, name=job["name"]))
-        system = edited(system, job["valve_states"] + job["changes"])
+        system = edited(with_states(system, job["valve_states"]), job["changes"])
     system = system._without_folders()
     return replace(system, inputs={**system.inputs, "what-if": job["scenario"]}) if job["changes"] else system
 

@@ -1,6 +1,5 @@
 """Stored networks held ready in memory, so that a click needs no reading and no start-up."""
 
-import copy
 import json
 import threading
 from collections import OrderedDict
@@ -13,8 +12,9 @@ from sqlalchemy.orm import Session, undefer
 
 from pipewarden.errors import Finding
 from pipewarden.hydraulics.problem import Snapshot
-from pipewarden.network.edits import edited
+from pipewarden.network.edits import edited, with_states
 from pipewarden.network.system import System
+from pipewarden.operations.ground import Ground
 from pipewarden.options import Compute, Conditions
 from pipewarden.server import tables
 from pipewarden.server.stored import read_system
@@ -22,20 +22,35 @@ from pipewarden.server.uploads import Upload
 from pipewarden.study.study import Study
 
 T = TypeVar("T")
-_KEPT = 16
+_KEPT = 24
 _NATIVE_FROM_LINKS = 2000  # below this, EPANET answers a click at once and nothing needs compiling
 
 
-def stored_files(session: Session, network_id: int, job_id: int | None = None) -> list[Upload]:
-    query = select(tables.File).filter_by(network_id=network_id, job_id=job_id).order_by(tables.File.id)
+def stored_files(session: Session, network_id: int, **which: int | None) -> list[Upload]:
+    """Those of a `revision`, or of a `job_id`."""
+    query = select(tables.File).filter_by(network_id=network_id, **{"job_id": None} | which).order_by(tables.File.id)
     return [
         Upload(row.role, row.name, row.content) for row in session.scalars(query.options(undefer(tables.File.content)))
     ]
 
 
+def reading_of(session: Session, network: tables.Network, revision: int) -> dict[str, Any]:
+    following = session.get(tables.Revision, (network.id, revision + 1))
+    return following.earlier_reading if following else network.reading
+
+
 def valve_edits(session: Session, network_id: int) -> list[dict[str, Any]]:
+    """The valves' normal states."""
     rows = session.scalars(select(tables.ValveState).filter_by(network_id=network_id).order_by(tables.ValveState.valve))
-    return [{"action": "set_valve", "valve": row.valve, "closed": row.closed, "operable": row.operable} for row in rows]
+    return [
+        {
+            "action": "set_valve",
+            "valve": row.valve,
+            "closed": None if row.temporary else row.closed,
+            "operable": row.operable,
+        }
+        for row in rows
+    ]
 
 
 def _with_changed_nodes_named(system: System, network: tables.Network, changes: list[Any]) -> System:
@@ -45,6 +60,11 @@ def _with_changed_nodes_named(system: System, network: tables.Network, changes: 
     message = "This network's layers are read differently than when it was stored, so its nodes have other numbers."
     finding = Finding(message, "Check on the map where each new pipe of the what-if ends.", kind="read_differently")
     return replace(system, findings=(*system.findings, finding))
+
+
+def identity(network: tables.Network) -> list[Any]:
+    """The number of a revision that was only tried out is used again, so each upload has a mark of its own too."""
+    return [network.id, network.revision, network.check.get("files"), network.name]
 
 
 class Workspaces:
@@ -69,40 +89,56 @@ class Workspaces:
 
     def original(self, session: Session, network: tables.Network) -> System:
         return self.remembered(
-            ["system", network.id, network.name],
-            lambda: read_system(stored_files(session, network.id), network.reading, network.name),
+            ["system", *identity(network)],
+            lambda: read_system(
+                stored_files(session, network.id, revision=network.revision), network.reading, network.name
+            ),
         )
 
     def keep_system(self, network: tables.Network, system: System) -> None:
         """What was read to accept a network serves its first map too."""
-        self.remembered(["system", network.id, network.name], lambda: system)
+        self.remembered(["system", *identity(network)], lambda: system)
 
     def keep_snapshot(self, network: tables.Network, snapshot: Snapshot | None) -> Snapshot | None:
         """Likewise the run to the moment studied. Gives the one that is kept."""
-        return self.remembered(["snapshot", network.id, network.name, network.conditions], lambda: snapshot)
+        return self.remembered(["snapshot", *identity(network), network.conditions], lambda: snapshot)
 
     def key(self, session: Session, network: tables.Network, changes: list[Any]) -> list[Any]:
-        return [network.id, network.name, network.conditions, valve_edits(session, network.id) + changes]
+        return [*identity(network), network.conditions, valve_edits(session, network.id), changes]
 
     def study(self, session: Session, network: tables.Network, changes: list[Any]) -> Study:
         """The network with its valve states and these changes. Each caller gets remarks of its own."""
+        return self.ground(session, network, changes).study.fork()
+
+    def ground(self, session: Session, network: tables.Network, changes: list[Any]) -> Ground:
         key = self.key(session, network, changes)
 
-        def prepare() -> Study:
-            system = self.original(session, network)
-            system = edited(_with_changed_nodes_named(system, network, changes), key[-1])
+        def prepare() -> Ground:
+            system = _with_changed_nodes_named(self.original(session, network), network, changes)
+            system = edited(with_states(system, key[-2]), changes)
             large = system.network.link_count >= _NATIVE_FROM_LINKS
             compute = Compute(engine="auto" if large else "epanet", jobs=1)
-            study = Study(system, Conditions(**network.conditions), compute, taken=self.keep_snapshot(network, None))
-            _ = study.isolation, study.customers, study.huge_segments
-            if system.network.has_hydraulics:
-                study.supply.evaluate(study.segment_outages().take(study.layout.segment[:1].clip(0)))
-                study.supply.answered.clear()
-            return study
+            return Ground(
+                _ready(
+                    Study(system, Conditions(**network.conditions), compute, taken=self.keep_snapshot(network, None))
+                )
+            )
 
-        study = copy.copy(self.remembered(["study", key], prepare))
-        study.assumptions, study.warnings = list(study.assumptions), list(study.warnings)
-        if "supply" in vars(study):
-            study.supply = copy.copy(study.supply)
-            study.supply.answered = study.supply.answered.copy()
-        return study
+        return self.remembered(["ground", key], prepare)
+
+    def study_at(self, session: Session, network: tables.Network, at: str) -> Study:
+        """The network with its valve states at another time. That serves few plans, so EPANET solves them."""
+
+        def prepare() -> Study:
+            usual = self.ground(session, network, []).study
+            return _ready(Study(usual.system, replace(usual.conditions, at=at), Compute(engine="epanet", jobs=1)))
+
+        return self.remembered(["study", self.key(session, network, []), at], prepare).fork()
+
+
+def _ready(study: Study) -> Study:
+    _ = study.isolation, study.customers, study.huge_segments
+    if study.network.has_hydraulics:
+        study.supply.evaluate(study.segment_outages().take(study.layout.segment[:1].clip(0)))
+        study.supply.answered.clear()
+    return study

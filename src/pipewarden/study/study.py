@@ -1,5 +1,6 @@
 """What every analysis starts from, each part worked out on first use."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -70,6 +71,15 @@ class Study:
         self.warnings: list[Finding] = []
         self.unsolved = self.unsolved_over_time = 0
         self.over_time: Lasting | None = None
+
+    def fork(self) -> "Study":
+        """A copy that shares all that is worked out so far, but whose remarks and counts are its own."""
+        study = copy.copy(self)
+        study.assumptions, study.warnings = list(self.assumptions), list(self.warnings)
+        if "supply" in vars(self):
+            study.supply = copy.copy(self.supply)
+            study.supply.answered = self.supply.answered.copy()
+        return study
 
     def warn(self, kind: str, message: str, mend: str = "", *, severity: Severity = "warning") -> None:
         self.warnings.append(Finding(message, mend, severity=severity, kind=kind))

@@ -1,11 +1,12 @@
 """What loses its path from every source when segments are shut."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pipewarden.network.model import components
+from pipewarden.network.model import components, reached
 from pipewarden.ragged import Ragged, offsets, spans
 from pipewarden.topology import search
 from pipewarden.topology.dominators import Tree, breadth_first_tree, dominator_tree
@@ -34,10 +35,9 @@ class FlowGraph:
         nodes, valves = segmentation.network.node_count, segmentation.valves
         tail, head, link = segmentation.joint_tail, segmentation.joint_head, segmentation.joint_link
         valve = segmentation.joint_valve
-        passable = ~np.append(valves.closed, False)[valve]
         # Water always fills a piece. A closed or one-way link only keeps it from leaving at a node.
-        onward = passable & ((head >= nodes) | passage.forward[link])
-        back = passable & ((tail >= nodes) | passage.backward[link])
+        onward = (head >= nodes) | passage.forward[link]
+        back = (tail >= nodes) | passage.backward[link]
         joined = onward & back & (valve < 0)
         self.cell = cell = components(len(segmentation.segment), tail[joined], head[joined]) + 1
         self.size = size = int(cell.max()) + 1
@@ -48,7 +48,9 @@ class FlowGraph:
         sources = cell[:nodes][passage.source]
         origin = np.concatenate([np.zeros(len(sources), np.int64), cell[tail[onward]], cell[head[back]]])
         target = np.concatenate([sources, cell[head[onward]], cell[tail[back]]])
-        self.successors = Ragged.from_pairs(origin, np.where(origin == target, -1, target), size)
+        through = np.concatenate([np.full(len(sources), -1), valve[onward], valve[back]])
+        self._arcs = origin[origin != target], target[origin != target], through[origin != target]
+        self.successors = Ragged.from_pairs(*self._open_arcs(valves.closed), size)
         self.predecessors = self.successors.transposed(size)
         self._tree = breadth_first_tree(self.successors)
         self.fed = self._tree.size > 0
@@ -58,6 +60,18 @@ class FlowGraph:
         valve_cell = np.where(valves.node >= 0, cell[valves.node], -1)[touched.rows]
         closing = Ragged.from_pairs(touched.items, valve_cell, segmentation.count)
         self.segment_cells = Ragged.groups(self.cell_segment, segmentation.count).union(closing)
+
+    def _open_arcs(self, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        origin, target, valve = self._arcs
+        passable = ~np.append(closed, False)[valve]
+        return origin[passable], target[passable]
+
+    def fed_with(self, closed: np.ndarray, shut: Sequence[int] = ()) -> np.ndarray:
+        """By cell, with just these valves closed and these segments shut."""
+        origin, target = self._open_arcs(closed)
+        standing = np.ones(self.size, bool)
+        standing[self.segment_cells.take(np.array(shut, np.int64)).items] = False
+        return reached(self.size, origin[standing[target]], target[standing[target]], np.zeros(1, np.int64))
 
     @cached_property
     def node_fed(self) -> np.ndarray:

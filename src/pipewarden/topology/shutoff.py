@@ -1,7 +1,7 @@
 """The valves to close for a repair, planned around those that will not close."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -29,27 +29,45 @@ class PlannedValve:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Bounds:
+    """A work area and its valves. They isolate it by themselves, whatever else is shut."""
+
     shut: dict[int, int]  # in the order reached: each segment, and the valve that let it in or -1
     valves: list[PlannedValve]
-    cut_off: dict[int, int]  # each segment left without a source, and the shut one that it lies behind
-    partly: set[int]  # those of `cut_off` that keep some supply
-    neighbours: list[int]
-    lost_cells: np.ndarray
 
     @property
     def to_close(self) -> list[int]:
         return [entry.valve for entry in self.valves if entry.role in (Role.HOLDS_WATER, Role.DRY)]
 
+    @property
+    def in_order(self) -> list[int]:
+        """`to_close`, with those that hold back water first."""
+        return [entry.valve for role in (Role.HOLDS_WATER, Role.DRY) for entry in self.valves if entry.role == role]
 
-def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray, ongoing: Collection[int] = ()) -> Plan:
-    """`failed` marks valves found not to close. Inoperable ones count too; closed ones cannot fail.
+    def with_held(self, held: Collection[int]) -> "Bounds":
+        """With these valves closed already, for other work."""
+        taken = set(held) & set(self.to_close)
+        return Bounds(self.shut, [replace(one, role=Role.HELD) if one.valve in taken else one for one in self.valves])
 
-    `ongoing` segments are shut already. What they cut off by themselves is not part of this plan.
-    """
+
+@dataclass(frozen=True, eq=False)
+class Plan(Bounds):
+    cut_off: dict[int, int]  # each segment left without a source, and the shut one that it lies behind
+    partly: set[int]  # those of `cut_off` that keep some supply
+    neighbours: list[int]
+    lost_cells: np.ndarray
+
+
+def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray) -> Plan:
+    """`failed` marks valves found not to close. Inoperable ones count too; closed ones cannot fail."""
+    valves = graph.segmentation.valves
+    return plan_within(graph, bounds_of(graph, segments, (failed | ~valves.operable) & ~valves.closed, valves.closed))
+
+
+def bounds_of(graph: FlowGraph, segments: Sequence[int], leaking: np.ndarray, closed: np.ndarray) -> Bounds:
+    """Around the valves marked as `leaking`. Those marked as `closed` are so in any case."""
     layout = graph.segmentation
     valves = layout.valves
-    leaking = (failed | ~valves.operable) & ~valves.closed
     shut = dict.fromkeys(segments, -1)
     queue = list(shut)
     for segment in queue:
@@ -59,14 +77,7 @@ def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray, ongo
                     shut[other] = valve
                     queue.append(other)
 
-    lost, lost_before = graph.lost(Ragged.of([[*queue, *ongoing], list(ongoing)]))
-    wet = graph.fed.copy()
-    wet[lost] = False
-    wet_alone = wet  # as it will be once the ongoing work is over
-    if ongoing and valves.service.any():
-        wet_alone = graph.fed.copy()
-        wet_alone[graph.lost(Ragged.of([queue])).items] = False
-    lost = lost[~np.isin(lost, lost_before)]
+    wet = graph.fed_with(closed, queue)
     planned: dict[int, PlannedValve] = {}
     for segment in queue:
         for valve in layout.boundary_valves[segment].tolist():
@@ -75,22 +86,32 @@ def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray, ongo
                 role = Role.FAILED if valves.operable[valve] else Role.INOPERABLE
             elif not (beyond := [other for other in beyond if other not in shut]):
                 continue
-            elif valves.closed[valve]:
+            elif closed[valve]:
                 role = Role.CLOSED
-            elif valves.service[valve] and _only_draws(graph, valve, beyond, wet_alone):
+            elif valves.service[valve] and _only_draws(graph, valve, beyond, wet):
                 role = Role.SERVICE
-            elif any(side in ongoing for side in (segment, *beyond)):
-                role = Role.HELD
             else:
                 role = Role.HOLDS_WATER if wet[graph.cell[layout.valve_elements[valve]]].any() else Role.DRY
             planned.setdefault(valve, PlannedValve(valve, segment, beyond, role))
+    return Bounds(shut, list(planned.values()))
 
+
+def plan_within(graph: FlowGraph, bounds: Bounds, ongoing: Collection[int] = (), *, only_new: bool = True) -> Plan:
+    """`ongoing` segments are shut already. What only they cut off is no part of this plan.
+
+    With `only_new`, nor is anything else that they cut off.
+    """
+    shut = list(bounds.shut)
+    lost, lost_before, lost_alone = graph.lost(Ragged.of([[*shut, *ongoing], list(ongoing), [] if only_new else shut]))
+    wet = graph.fed.copy()
+    wet[lost] = False
+    lost = lost[~np.isin(lost, lost_before) | np.isin(lost, lost_alone)]
     dry = set(graph.cell_segment[lost].tolist()) - set(shut) - {-1}
-    touching = {other for entry in planned.values() for other in entry.beyond}
+    touching = {other for entry in bounds.valves for other in entry.beyond}
     return Plan(
-        shut,
-        list(planned.values()),
-        cut_off=_behind(graph, queue, dry),
+        bounds.shut,
+        bounds.valves,
+        cut_off=_behind(graph, shut, dry),
         partly=dry & set(graph.cell_segment[wet].tolist()),
         neighbours=sorted(touching - dry - set(shut) - set(ongoing)),
         lost_cells=lost,

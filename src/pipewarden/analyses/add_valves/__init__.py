@@ -10,4 +10,5 @@ ANALYSIS = Analysis(
         Option("proposed", Path, "A table valve,link,node of new valves to assess.", "FILE"),
     ),
     needs=("hydraulics", "valves"),
+    one_of=("count", "proposed"),
 )

@@ -11,6 +11,7 @@ from pipewarden.study.breaks import BreakRates
 from pipewarden.study.over_time import Breaks, yearly_loss
 from pipewarden.study.repairs import Duration, repair_times
 from pipewarden.study.study import Study
+from pipewarden.study.valve_failure import failure_chances
 from pipewarden.wording import option
 
 _OF_SEGMENTS = (
@@ -92,4 +93,4 @@ def _failure_chances(study: Study, default: float | None) -> np.ndarray:
             if default
             else f"{which} closes when it is needed. {option('valve_failure')} counts those that do not."
         )
-    return np.nan_to_num(valves.failure_probability, nan=default or 0) * may_fail
+    return failure_chances(study, default or 0) * may_fail

@@ -17,4 +17,5 @@ ANALYSIS = Analysis(
         Option("order", _ORDERS, "The order of the work lists for the breaks found.", default="best"),
     ),
     needs=("valves",),
+    one_of=("hazard", "damage"),
 )

@@ -34,4 +34,5 @@ ANALYSIS = Analysis(
         time_limit(120),
     ),
     needs=("hydraulics",),
+    one_of=("count", "max_volume_m3"),
 )

@@ -12,5 +12,6 @@ ANALYSIS = Analysis(
         Option("best_start", bool, "For planned work: try starting at each hour of the day.", default=False),
     ),
     needs=("valves",),
+    one_of=("pipes", "segments"),
     prints_tables=True,
 )

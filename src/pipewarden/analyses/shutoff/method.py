@@ -9,9 +9,9 @@ import pandas as pd
 
 from pipewarden.analyses.shutoff import ANALYSIS
 from pipewarden.analyses.shutoff.cautions import caution, caution_on_tanks
+from pipewarden.analyses.shutoff.naming import marked_valves, segments_named
 from pipewarden.analyses.shutoff.over_time import over_time, require_time_for_best_start, work_seconds
 from pipewarden.analyses.shutoff.tables import customer_table, expansion_tree, pipe_table, segment_table, valve_table
-from pipewarden.errors import InputError
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
@@ -20,8 +20,7 @@ from pipewarden.study.repairs import Duration
 from pipewarden.study.result import Result, with_details
 from pipewarden.study.segments import LOW
 from pipewarden.study.study import Study
-from pipewarden.topology.shutoff import Role, plan_shutoff
-from pipewarden.wording import option
+from pipewarden.topology.shutoff import Plan, Role, plan_shutoff
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,6 +49,15 @@ class Shutoff(Result):
         return list(self.summary["close_valves"])
 
 
+@dataclass(frozen=True, eq=False)
+class Work:
+    """What a plan was asked for."""
+
+    pipes: dict[str, list[int]]  # with the segments of each
+    segments: list[int]
+    failed: np.ndarray  # marks the valves said not to close
+
+
 @ANALYSIS.implementation
 def shutoff(
     system: System,
@@ -68,63 +76,22 @@ def shutoff(
     study = Study(system, conditions, replace(compute or Compute(), engine="epanet"))
     if best_start:
         require_time_for_best_start(study, lasts)
-    return plan_in(study, pipes, segments, failed_valves, duration, best_start=best_start)
-
-
-def _named(study: Study, pipes: Names, segments: Names) -> tuple[dict[str, list[int]], list[int]]:
-    """The segments of each pipe, and all that are named in either way."""
-    layout, network = study.layout, study.network
-    named = indices_of(pipes, network.pipe_ids, "pipe", study.system)
-    links = Ragged.of([np.flatnonzero(network.link_pipe == pipe) for pipe in named])
-    parts = dict(zip(network.pipe_ids[named], links.through(layout.link_segments).distinct().tolist(), strict=True))
-    start = [segment for pipe, own in parts.items() for segment in _behind_service_valve(study, pipe, own) or own]
-    start += indices_of(segments, layout.ids, "segment", study.system)
-    if not start:
-        raise InputError("Nothing is named to be shut off.", f"Give a pipe with {option('pipes')}.")
-    return parts, start
-
-
-def _behind_service_valve(study: Study, pipe: str, segments: list[int]) -> list[int]:
-    """A lateral that lies mostly behind its valve is isolated by that alone. Gives the segments there, if so."""
-    layout = study.layout
-    behind = [segment for segment in segments if layout.is_lateral[segment]]
-    if not 0 < len(behind) < len(segments):
-        return []
-    pieces = study.network.link_ids[layout.piece_link] == pipe
-    length_m = layout.piece_length_m[pieces]
-    return behind if length_m[layout.is_lateral[layout.piece_segment[pieces]]].sum() >= length_m.sum() / 2 else []
+    (parts, start), failed = segments_named(study, pipes, segments), marked_valves(study, failed_valves)
+    whole = indices_of(segments, study.layout.ids, "segment", system)
+    return result_of(
+        study, Work(parts, whole, failed), plan_shutoff(study.graph, start, failed), duration, best_start=best_start
+    )
 
 
 def _cut_off(study: Study, outage: Ragged) -> float:
     return study.graph.lost_totals(outage, study.customers * study.graph.node_fed)[0]
 
 
-def _marked(study: Study, names: Names) -> np.ndarray:
-    marked = np.zeros(len(study.valves), bool)
-    marked[indices_of(names, study.valves.ids, "valve", study.system)] = True
-    return marked
-
-
-def shut_for(study: Study, pipes: Names, segments: Names, failed_valves: Names) -> list[int]:
-    """The segments that a plan shuts."""
-    return list(plan_shutoff(study.graph, _named(study, pipes, segments)[1], _marked(study, failed_valves)).shut)
-
-
-def plan_in(
-    study: Study,
-    pipes: Names,
-    segments: Names,
-    failed_valves: Names,
-    duration: str | None,
-    ongoing: Sequence[int] = (),
-    known_to_fail: Names = (),
-    *,
-    best_start: bool = False,
+def result_of(
+    study: Study, work: Work, plan: Plan, duration: str | None, ongoing: Sequence[int] = (), *, best_start: bool = False
 ) -> Shutoff:
-    """With `ongoing` segments shut already, flows are those of all together, but customers only the new ones."""
-    layout, network, valves = study.layout, study.network, study.valves
-    (parts, start), failed = _named(study, pipes, segments), _marked(study, failed_valves)
-    plan = plan_shutoff(study.graph, start, failed | _marked(study, known_to_fail), set(ongoing))
+    """With `ongoing` segments shut already, flows are those of all together, but customers only those of the plan."""
+    layout, network, valves, parts, failed = study.layout, study.network, study.valves, work.pipes, work.failed
     outage = Ragged.of([[*plan.shut, *ongoing]])
     outcome = study.supply.evaluate(outage, "Solving the outage", by_node=True) if network.has_hydraulics else None
     customers, sources = customer_table(study, plan, outcome, ongoing), caution(study, plan, parts, failed)
@@ -152,7 +119,7 @@ def plan_in(
         summary["ongoing_shortage_lps"] = study.supply.evaluate(Ragged.of([ongoing])).shortage_lps[0]
     more: dict[str, pd.DataFrame] = {}
     if not (lasts := Duration.of(duration)).is_moment:
-        length_s = work_seconds(study, list(parts), indices_of(segments, layout.ids, "segment", study.system), lasts)
+        length_s = work_seconds(study, list(parts), work.segments, lasts)
         named = np.isin(network.node_ids, customers["node"])
         named[study.graph.lost(outage).through(study.graph.cell_nodes).items] = True
         run = over_time(study, outage.items.tolist(), length_s, lasts, named, best_start)

@@ -22,6 +22,7 @@ from pipewarden.study.repairs import Duration
 from pipewarden.study.result import Result, joined_names, ranked
 from pipewarden.study.segments import own_totals
 from pipewarden.study.study import Study
+from pipewarden.study.valve_failure import failure_chances
 from pipewarden.topology.failure_paths import Barriers, Paths, SegmentSets, Spreads, TooMany, failure_paths, spreads
 from pipewarden.wording import option
 
@@ -188,7 +189,7 @@ def _failure_probabilities(study: Study, default: float) -> np.ndarray:
             f"A valve fails to close with probability {default:g}, whatever the others do. This is assumed for "
             f"{assumed:,} of {count(len(given), 'valve')}; the column failure_probability of the valve table sets it."
         )
-    return np.select([given.closed, ~given.operable], [0.0, 1.0], np.nan_to_num(given.failure_probability, nan=default))
+    return np.select([given.closed, ~given.operable], [0.0, 1.0], failure_chances(study, default))
 
 
 def _paths(study: Study, barriers: Barriers, breaks: np.ndarray, floor: float, sets: SegmentSets) -> Paths:

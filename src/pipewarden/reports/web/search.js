@@ -18,12 +18,14 @@ function findElements(network, query, firstKind) {
   return ranks.flat().slice(0, SEARCH_LIMIT);
 }
 
-/** A match is selected on the map, unless there is an `onChoose(element)`. */
+/** A match is selected on the map, unless there is an `onChoose(element)`. `findMore(query)` may promise further
+ * elements, each with a `text`. */
 function attachSearch(
   input,
   list,
   map,
   onChoose = (element) => map.select(map.resolve(element), { zoom: true }),
+  findMore = null,
 ) {
   let matches = [];
   let active = 0;
@@ -36,7 +38,7 @@ function attachSearch(
   };
   const choose = (element) => {
     setOpen(false);
-    onChoose(element);
+    onChoose({ kind: element.kind, index: element.index });
   };
   const option = (element, i) =>
     html(
@@ -47,11 +49,11 @@ function attachSearch(
         "aria-selected": i === active,
         onclick: () => choose(element),
       },
-      html("span", {}, map.network.idOf(element)),
-      html("small", {}, map.network.typeOf(element)),
+      html("span", {}, element.text ?? map.network.idOf(element)),
+      html("small", {}, element.text ? map.network.nameOf(element) : map.network.typeOf(element)),
     );
   const show = () => {
-    setChildren(list, matches.length ? matches.map(option) : html("li", { class: "none" }, "No ID matches"));
+    setChildren(list, matches.length ? matches.map(option) : html("li", { class: "none" }, findMore ? "Nothing matches" : "No ID matches"));
     setOpen(input.value.trim() !== "");
   };
   const update = () => {
@@ -60,6 +62,13 @@ function attachSearch(
     matches = query ? findElements(map.network, query, kind === "segment" ? "pipe" : kind) : [];
     active = 0;
     show();
+    const byId = matches;
+    const add = (more) => {
+      if (matches !== byId || document.activeElement !== input) return;
+      matches = [...byId, ...more].slice(0, SEARCH_LIMIT);
+      show();
+    };
+    if (findMore && query.length > 1) setTimeout(() => matches === byId && findMore(query).then(add), 150);
   };
 
   input.addEventListener("input", update);

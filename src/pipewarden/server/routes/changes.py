@@ -3,28 +3,13 @@ from fastapi import APIRouter
 from pipewarden.network.edits import edited
 from pipewarden.server import tables
 from pipewarden.server.routes.common import Call, Here, Id, Json
-from pipewarden.server.schemas import NewScenario, ScenarioUpdate, ValveUpdate
+from pipewarden.server.schemas import NewScenario, ScenarioUpdate
 
-router = APIRouter(prefix="/api/networks/{network_id}", tags=["valve states and what-ifs"])
+router = APIRouter(prefix="/api/networks/{network_id}", tags=["what-ifs"])
 
 
 def _try(call: Call, network: tables.Network, edits: list[Json]) -> None:
     edited(call.services.workspaces.original(call.session, network), edits)
-
-
-@router.get("/valve-states")
-def list_valve_states(call: Here, network_id: Id) -> list[Json]:
-    """The valves whose state has been set here. It replaces that of the valve file in all plans and analyses."""
-    return [row.fields() for row in call.rows(tables.ValveState, network_id)]
-
-
-@router.put("/valve-states")
-def set_valve_state(call: Here, network_id: Id, body: ValveUpdate) -> Json:
-    """Marks one valve as open or closed, and as operable or not."""
-    network = call.network(network_id)
-    _try(call, network, [{"action": "set_valve", "valve": body.valve, "closed": body.closed}])
-    row = call.session.get(tables.ValveState, (network.id, body.valve)) or tables.ValveState(network_id=network.id)
-    return call.save(row, body.version, **body.model_dump(exclude={"version"}))
 
 
 @router.get("/scenarios")

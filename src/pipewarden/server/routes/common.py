@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote
@@ -15,8 +16,11 @@ from pipewarden.errors import InputError
 from pipewarden.readers.archives import safe_name
 from pipewarden.server import tables
 from pipewarden.server.accounts import Accounts
+from pipewarden.server.adoption import adopt, assume_their_valves, has_waiting
 from pipewarden.server.database import Sessions
 from pipewarden.server.jobs import JobRunner
+from pipewarden.server.logs import Logs
+from pipewarden.server.room import Room
 from pipewarden.server.settings import Settings
 from pipewarden.server.uploads import Upload, unpacked
 from pipewarden.server.workspace import Workspaces
@@ -35,6 +39,7 @@ class Services:
     sessions: Sessions
     accounts: Accounts
     workspaces: Workspaces
+    logs: Logs
     runner: JobRunner
 
 
@@ -53,7 +58,9 @@ class Call:
         return row
 
     def network(self, number: int) -> tables.Network:
-        return self.get(tables.Network, number)
+        if (network := self.get(tables.Network, number)).deleted_at:
+            raise HTTPException(404, "There is no such network. It has been deleted.")
+        return network
 
     def rows(self, table: Any, network_id: int) -> list[Any]:
         """A network's rows, newest first."""
@@ -68,13 +75,59 @@ class Call:
     def study(self, network: tables.Network, scenario: int | None = None) -> Study:
         return self.services.workspaces.study(self.session, network, self.changes(network, scenario))
 
-    def save(self, row: Any, seen: int | None = None, **values: Any) -> Json:
-        """Stores a new row, or changes one that is still at the version `seen`."""
+    def room(self, network_id: int) -> Room:
+        """To look at."""
+        self.adopt(network_id)
+        return self._room(self.network(network_id))
+
+    def adopt(self, network_id: int) -> None:
+        """Brings incidents that an earlier release stored up to date."""
+        if has_waiting(self.session, network_id):
+            with self.changing(network_id):
+                pass
+
+    @contextmanager
+    def changing(self, network_id: int) -> Iterator[Room]:
+        """The room, with nobody else changing it. All that is done in it is committed together, or not at all."""
+        with self.services.logs.lock(self.network(network_id).id):
+            self.session.expire_all()
+            try:
+                if has_waiting(self.session, network_id):
+                    adopt(room := self._room(self.network(network_id)))
+                    self.renew(room)
+                    assume_their_valves(room)
+                    self.session.commit()
+                yield self._room(self.network(network_id))
+                self.session.commit()
+            except BaseException:
+                self.session.rollback()  # before the lock is given up
+                raise
+
+    def _room(self, network: tables.Network) -> Room:
+        ground, log = (
+            self.services.workspaces.ground(self.session, network, []),
+            self.services.logs.read(self.session, network.id),
+        )
+        return Room(self.session, self.user, network, ground, log)
+
+    def renew(self, room: Room) -> None:
+        """After its network or its valves' normal states have changed."""
+        self.session.flush()
+        room.ground = self.services.workspaces.ground(self.session, room.network, [])
+        room.redraw()
+
+    def change(self, row: Any, seen: int | None = None, **values: Any) -> None:
+        """`save`, without committing."""
         if seen is not None and (row.version or 0) != seen:
             raise HTTPException(409, CONFLICT)
         for name, value in (values | {"changed_by": self.user}).items():
             setattr(row, name, value)
         self.session.add(row)
+        self.session.flush()
+
+    def save(self, row: Any, seen: int | None = None, **values: Any) -> Json:
+        """Stores a new row, or changes one that is still at the version `seen`."""
+        self.change(row, seen, **values)
         self.session.commit()
         return row.fields()
 

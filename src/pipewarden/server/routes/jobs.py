@@ -7,8 +7,9 @@ from starlette.datastructures import FormData, UploadFile
 from pipewarden import demo
 from pipewarden.analyses import declared
 from pipewarden.errors import InputError, some
+from pipewarden.network.edits import edited
 from pipewarden.server import tables
-from pipewarden.server.forms import file_options, form_of, options_model
+from pipewarden.server.forms import file_options, form_of, options_model, require_inputs
 from pipewarden.server.jobs import CANCELLED, FAILED, INTERRUPTED, QUEUED, RESULT, RUNNING
 from pipewarden.server.routes.common import Call, Here, Id, Json, download, parsed
 from pipewarden.server.schemas import Name, Number
@@ -18,17 +19,57 @@ from pipewarden.server.workspace import valve_edits
 
 router = APIRouter(prefix="/api", tags=["analyses"])
 _MOST_WAITING = 50
+_USE_TRIES = ("valves", "criticality")
 
 
 async def _form(request: Request) -> FormData:
     return await request.form()
 
 
-def _shown(call: Call, job: tables.Job) -> Json:
+def _job(call: Call, job_id: int) -> tables.Job:
+    job = call.get(tables.Job, job_id)
+    call.network(job.network_id)
+    return job
+
+
+def _valve_states(call: Call, network_id: int) -> list[Json]:
+    logged = call.services.logs.read(call.session, network_id).as_edit
+    return valve_edits(call.session, network_id) + [{"action": "valve_log"} | logged] * any(logged.values())
+
+
+def _outdated(call: Call, job: tables.Job, states: list[Json]) -> list[str]:
+    """What has changed since it was asked for."""
+
+    def part(edits: list[Json], name: str) -> object:
+        return next((edit[name] for edit in edits if edit["action"] == "valve_log"), None) or None
+
+    def normal(edits: list[Json]) -> list[Json]:
+        return [edit for edit in edits if edit["action"] == "set_valve"]
+
+    what_ifs = (
+        [row.changes for row in call.rows(tables.Scenario, job.network_id) if row.name == job.scenario]
+        if job.scenario
+        else []
+    )
+    changed = {
+        "the network has a newer revision": job.revision != call.network(job.network_id).revision,
+        "valve states have changed": normal(job.valve_states) != normal(states),
+        "valves have stuck or been mended": any(
+            part(job.valve_states, name) != part(states, name) for name in ("stuck", "mended")
+        ),
+        "more valves have been tried": job.command in _USE_TRIES
+        and part(job.valve_states, "tries") != part(states, "tries"),
+        "its what-if has changed": bool(what_ifs) and job.changes not in what_ifs,
+    }
+    return [reason for reason, has in changed.items() if has]
+
+
+def _shown(call: Call, job: tables.Job, states: list[Json] | None = None) -> Json:
     files = call.session.execute(
         select(tables.File.role, tables.File.name).filter_by(job_id=job.id).order_by(tables.File.id)
     ).all()
     return job.fields("valve_states") | {
+        "outdated": _outdated(call, job, _valve_states(call, job.network_id) if states is None else states),
         "inputs": [name for role, name in files if role != RESULT],
         "files": [name for role, name in files if role == RESULT and name != VIEW],
     }
@@ -48,8 +89,9 @@ def get_demo_hazard() -> Response:
 
 @router.get("/networks/{network_id}/jobs")
 def list_jobs(call: Here, network_id: Id) -> list[Json]:
-    """A network's jobs, newest first."""
-    return [_shown(call, job) for job in call.rows(tables.Job, network_id)]
+    """A network's jobs, newest first. `outdated` says what has changed since each was asked for."""
+    jobs, states = call.rows(tables.Job, network_id), _valve_states(call, network_id)
+    return [_shown(call, job, states) for job in jobs]
 
 
 @router.post("/networks/{network_id}/jobs", status_code=201)
@@ -62,6 +104,7 @@ def add_job(
     scenario: Annotated[Number | None, Form()] = None,
 ) -> Json:
     """Queues an analysis of the network as it is now, or of one of its what-ifs."""
+    call.adopt(network_id)
     network, analyses = call.network(network_id), declared()
     if command not in analyses:
         raise InputError(f"There is no analysis {command}.", f"Choose from {some(analyses, 30)}.")
@@ -76,11 +119,19 @@ def add_job(
         for name in file_options(analyses[command])
     }
     files: list[Upload] = call.uploads(**parts)  # type: ignore[arg-type]
+    system = call.services.workspaces.original(call.session, network)
+    require_inputs(
+        analyses[command],
+        pressures | given,
+        {file.role for file in files},
+        edited(system, call.changes(network, scenario)),
+    )
     job = tables.Job(
         network_id=network.id,
         command=command,
         options=pressures | given,
-        valve_states=valve_edits(call.session, network.id),
+        revision=network.revision,
+        valve_states=_valve_states(call, network.id),
         scenario="" if scenario is None else call.get(tables.Scenario, scenario, network).name,
         changes=call.changes(network, scenario),
         status=QUEUED,
@@ -100,11 +151,11 @@ def add_job(
 @router.get("/jobs/{job_id}")
 def get_job(call: Here, job_id: Id) -> Json:
     """Its `status` is queued, running, done, failed, cancelled or interrupted."""
-    return _shown(call, call.get(tables.Job, job_id))
+    return _shown(call, _job(call, job_id))
 
 
 def _move(call: Call, job_id: int, sources: tuple[str, ...], status: str) -> Json:
-    job = call.get(tables.Job, job_id)
+    job = _job(call, job_id)
     query = update(tables.Job).where(tables.Job.id == job_id, tables.Job.status.in_(sources)).values(status=status)
     if call.session.scalar(query.returning(tables.Job.id)) is None:
         raise HTTPException(409, f"The job is not {' or '.join(sources)}.")
@@ -128,12 +179,14 @@ def resume_job(call: Here, job_id: Id) -> Json:
 @router.delete("/jobs/{job_id}", status_code=204)
 def delete_job(call: Here, job_id: Id) -> None:
     """Deletes a job with its results, and stops it if it is running."""
-    call.delete(call.get(tables.Job, job_id))
+    call.delete(_job(call, job_id))
     call.services.runner.forget(job_id)
 
 
 def _result(call: Call, job_id: int, name: str) -> bytes:
-    content = call.session.scalar(select(tables.File.content).filter_by(job_id=job_id, role=RESULT, name=name))
+    content = call.session.scalar(
+        select(tables.File.content).filter_by(job_id=_job(call, job_id).id, role=RESULT, name=name)
+    )
     if content is None:
         raise HTTPException(404, "The job has no such result.")
     return content

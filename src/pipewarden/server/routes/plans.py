@@ -1,133 +1,131 @@
+import datetime
+from dataclasses import replace
 from typing import Annotated
 
-import numpy as np
 import pandas as pd
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
-from pipewarden.analyses.shutoff.method import Shutoff, plan_in, shut_for
+from pipewarden.analyses.shutoff.method import Shutoff
 from pipewarden.errors import InputError, some
+from pipewarden.network.units import clock
+from pipewarden.operations.board import Board
+from pipewarden.operations.clock import local, model_time
+from pipewarden.operations.conflicts import conflicts, period_of
+from pipewarden.operations.incident import PLANNED, Incident
+from pipewarden.operations.plans import plan_on
 from pipewarden.reports.tables import csv_text
 from pipewarden.reports.write import plain, remarks_of
 from pipewarden.server import tables
 from pipewarden.server.crew_sheet import crew_sheet
-from pipewarden.server.routes.common import Call, Here, Id, Json, as_json, download
-from pipewarden.server.schemas import IncidentUpdate, NewIncident, Outage, PlanRequest
+from pipewarden.server.room import Room
+from pipewarden.server.routes.common import Call, Here, Id, as_json, download
+from pipewarden.server.schemas import PlanRequest
 from pipewarden.study.study import Study
 
-router = APIRouter(prefix="/api/networks/{network_id}", tags=["shut-offs and incidents"])
+router = APIRouter(prefix="/api/networks/{network_id}", tags=["shut-offs"])
 
 
-def _present(study: Study, valves: list[str]) -> list[str]:
-    """Without those that an earlier release took for isolation valves, and this one leaves out."""
-    gone = study.system.left_out.get("valve", {})
-    return [valve for valve in valves if valve not in gone or valve in study.valves.ids]
-
-
-def _still_fits(study: Study, incident: tables.Incident) -> bool:
-    """Whether its pipes are there, and the segments that it names by number still have the valves that it closed."""
-    try:
-        shut = shut_for(study, incident.pipes, incident.segments, _present(study, incident.failed_valves))
-    except InputError:
-        return False
-    if not incident.segments:
-        return True
-    around = study.valves.ids[study.layout.boundary_valves.take(np.array(shut)).items]
-    closed = {study.system._present_name("valve", valve) for valve in _present(study, incident.summary["close_valves"])}
-    return closed <= set(around)
-
-
-def _plan(call: Call, network_id: int, request: PlanRequest) -> Shutoff:
-    """Open incidents keep their segments shut, and a valve that has failed in one will fail again.
-
-    An incident builds on earlier ones only. Otherwise two would each leave a shared valve to the other.
-    """
-    network = call.network(network_id)
-    study = call.study(network, request.scenario)
-    alone = request.without_incidents or request.scenario is not None
-    incidents = [] if alone else call.rows(tables.Incident, network_id)
-    others = [row for row in incidents if row.open and row.id != request.incident]
-    known_to_fail = [valve for row in others for valve in _present(study, row.failed_valves)]
-    counts = {"nodes": study.network.node_count, "valves": len(study.valves), "segments": study.layout.count}
-    read_differently = any(network.check.get(name) != number for name, number in counts.items())
-    in_play = [row for row in incidents if read_differently and (row.open or row.id == request.incident)]
-    lost = [row for row in in_play if not _still_fits(study, row)]
-    if lost:
-        message = (
-            f"The network is now read differently, and no longer fits the incident {some(row.title for row in lost)}."
-        )
-        study.warn("incident_does_not_fit", message, "No plan counts on it. Plan and save it again.", severity="urgent")
-    earlier = [row for row in others if row not in lost and (request.incident is None or row.id < request.incident)]
-    ongoing = [segment for row in earlier for segment in shut_for(study, row.pipes, row.segments, known_to_fail)]
-    result = plan_in(
-        study,
-        request.pipes,
+def plan_for(call: Call, room: Room, request: PlanRequest) -> Shutoff:
+    row = _incident_row(call, room, request)
+    incident = room.incident(row) if row else None
+    if request.scenario is not None:
+        return _in_what_if(call, room, request)
+    study, segments, failed, duration = (
+        room.ground.study.fork(),
         request.segments,
-        _present(study, request.failed_valves),
-        request.duration or "0",
-        ongoing,
-        known_to_fail,
+        request.failed_valves,
+        request.duration,
     )
-    result.summary["open_incidents"] = [{"id": row.id, "title": row.title} for row in earlier]
-    return result
+    if row and incident:
+        study = _at_its_time(call, room, incident) or study
+        failed = [valve for valve in failed if valve not in row.failed_valves]  # the log knows whether those still are
+        if incident.starts_at and incident.ends_at and duration == "repair":
+            duration = clock(max((incident.ends_at - incident.starts_at).total_seconds(), 60))
+        if segments == row.segments:
+            if request.pipes == row.pipes and (lost := room.board.unmatched(incident)):
+                message = f"“{row.title}” names {some(lost)}, which this revision does not have."
+                raise InputError(message, "Take that off the incident, and choose its pipes again.")
+            segments = present_segments(room.board, incident)
+        for conflict in conflicts(room.board, datetime.datetime.now(datetime.UTC)).get(incident.id, ()):
+            study.warn("conflict", conflict.text, "Move one of them, or warn those customers too.", severity="urgent")
+    return plan_on(
+        room.board, study, request.pipes, segments, failed, duration or "0", incident, alone=request.without_incidents
+    )
+
+
+def present_segments(board: Board, incident: Incident) -> list[str]:
+    """The numbers that the segments which it names have now."""
+    return board.ground.layout.ids[board.segments(place for place in incident.places if place.kind != "pipe")].tolist()
+
+
+def _incident_row(call: Call, room: Room, request: PlanRequest) -> tables.Incident | None:
+    row = None if request.incident is None else call.session.get(tables.Incident, request.incident)
+    return row if row and row.network_id == room.network.id else None
+
+
+def _at_its_time(call: Call, room: Room, incident: Incident) -> Study | None:
+    if not (incident.starts_at and room.ground.study.network.has_hydraulics):
+        return None
+    zone = room.network.time_zone
+    at = model_time(room.ground.study, incident.starts_at, zone)
+    study = call.services.workspaces.study_at(call.session, room.network, at)
+    unset = "" if zone else " The network has no time zone, so UTC is assumed."
+    study.assumptions.append(
+        f"The work starts at {local(incident.starts_at.isoformat(), zone)}, taken as the model's {at}.{unset}"
+    )
+    return study
+
+
+def _in_what_if(call: Call, room: Room, request: PlanRequest) -> Shutoff:
+    """Its own word on whether a valve works counts for more than the log's."""
+    changes = call.changes(room.network, request.scenario)
+    ground = call.services.workspaces.ground(call.session, room.network, changes)
+    decided = {
+        change["valve"] for change in changes if change["action"] == "add_valve" or change.get("operable") is not None
+    }
+    log = replace(room.log, facts={valve: facts for valve, facts in room.log.facts.items() if valve not in decided})
+    outage = request.pipes, request.segments, request.failed_valves
+    return plan_on(Board(ground, log, ()), ground.study.fork(), *outage, request.duration or "0", alone=True)
 
 
 @router.post("/shutoff")
 def plan_shutoff(call: Here, network_id: Id, request: PlanRequest) -> Response:
     """The valves to close, the areas and customers affected, and the expansion tree. Nothing is stored."""
-    result = _plan(call, network_id, request)
+    result = plan_for(call, call.room(network_id), request)
     return as_json(plain({"summary": result.summary} | remarks_of(result) | result.tables))
+
+
+def _completed(call: Call, room: Room, request: PlanRequest) -> tuple[PlanRequest, tables.Incident | None]:
+    """A link may name an incident alone."""
+    row = None if request.incident is None else call.get(tables.Incident, request.incident, room.network)
+    if row and not (request.pipes or request.segments):
+        request = request.model_copy(update={"pipes": row.pipes, "segments": row.segments})
+    return request, row
 
 
 @router.get("/crew-sheet", response_class=HTMLResponse)
 def get_crew_sheet(call: Here, network_id: Id, request: Annotated[PlanRequest, Query()]) -> str:
     """A plan as a page to print."""
-    incident = (
-        None if request.incident is None else call.get(tables.Incident, request.incident, call.network(network_id))
-    )
-    return crew_sheet(_plan(call, network_id, request), incident)
+    request, row = _completed(call, room := call.room(network_id), request)
+    return crew_sheet(plan_for(call, room, request), room, row)
 
 
 @router.get("/customers.csv")
 def get_customers(call: Here, network_id: Id, request: Annotated[PlanRequest, Query()]) -> Response:
-    """The customers to notify of a plan; with a duration, also those affected later.
+    """The customers to notify of a plan; with a duration, also those affected later; and for planned work, its times.
 
     A byte-order mark lets Excel read their names.
     """
-    plan = _plan(call, network_id, request)
-    later = [] if plan.later is None else [plan.later.assign(effect="later")]
-    text = csv_text(pd.concat([plan.customers, *later], ignore_index=True))
-    return download(text.encode("utf-8-sig", "replace"), "customers to notify.csv", "text/csv; charset=utf-8")
-
-
-@router.get("/incidents")
-def list_incidents(call: Here, network_id: Id) -> list[Json]:
-    """Open and closed incidents, newest first."""
-    return [row.fields() for row in call.rows(tables.Incident, network_id)]
-
-
-def _summary(call: Call, network_id: int, body: NewIncident, number: int | None) -> Json:
-    outage = body.model_dump(include=set(Outage.model_fields))
-    return plain(_plan(call, network_id, PlanRequest(**outage, incident=number)).summary)
-
-
-@router.post("/incidents", status_code=201)
-def add_incident(call: Here, network_id: Id, body: NewIncident) -> Json:
-    """Saves a shut-off. Later plans take it into account while it is open."""
-    summary = _summary(call, network_id, body, None)
-    return call.save(tables.Incident(network_id=network_id), summary=summary, **body.model_dump())
-
-
-@router.put("/incidents/{incident_id}")
-def update_incident(call: Here, network_id: Id, incident_id: Id, body: IncidentUpdate) -> Json:
-    """Changes an incident, or closes it with `open` false. A closed one keeps the plan that it had."""
-    row = call.get(tables.Incident, incident_id, call.network(network_id))
-    same = all(getattr(body, name) == getattr(row, name) for name in Outage.model_fields)
-    summary = row.summary if same and not body.open else _summary(call, network_id, body, row.id)
-    return call.save(row, body.version, summary=summary, **body.model_dump(exclude={"version"}))
-
-
-@router.delete("/incidents/{incident_id}", status_code=204)
-def delete_incident(call: Here, network_id: Id, incident_id: Id, version: int) -> None:
-    """Deletes an incident from the record."""
-    call.delete(call.get(tables.Incident, incident_id, call.network(network_id)), version)
+    request, row = _completed(call, room := call.room(network_id), request)
+    plan = plan_for(call, room, request)
+    table = pd.concat(
+        [plan.customers, *([] if plan.later is None else [plan.later.assign(effect="later")])], ignore_index=True
+    )
+    if row and row.stage == PLANNED and row.starts_at:
+        period = period_of(room.board, room.incident(row), datetime.datetime.now(datetime.UTC))
+        for heading, time in zip(("work_starts", "work_ends"), period, strict=True):
+            table[heading] = local(time.isoformat(), room.network.time_zone)
+    return download(
+        csv_text(table).encode("utf-8-sig", "replace"), "customers to notify.csv", "text/csv; charset=utf-8"
+    )

@@ -1,83 +1,91 @@
-// Saving, closing and reopening incidents.
+// Saving incidents, and moving them from stage to stage.
 
-import { change, loadMap, loadPlan, store } from "./store.js";
+import { get } from "./api.js";
+import { fieldTime, zone } from "./clock.js";
+import { change, refresh, store } from "./store.js";
 import { ask, bullets, confirmDelete, field, input, listed, note, notice, textarea, toast } from "./ui.js";
 
 export const outageOf = ({ pipes, segments, failed_valves }) => ({ pipes, segments, failed_valves });
 const pathOf = ({ id }) => `${store.path}/incidents/${id}`;
 
-/** Fails with 409 unless `incident` is the latest version. */
-export function updateIncident(incident, values) {
-  const { title, note, open, version } = incident;
-  return change("incidents", "PUT", pathOf(incident), { ...outageOf(incident), title, note, open, version, ...values });
+async function changeIncident(method, path, body) {
+  const saved = await change("incidents", method, path, body);
+  await refresh("valve-positions", "alarms").catch(() => {});
+  return saved;
 }
 
-function describing({ title, note = "" }) {
+/** Fails with 409 unless `incident` is the latest version. */
+export function updateIncident(incident, values) {
+  const { title, note, stage, version } = incident;
+  return changeIncident("PUT", pathOf(incident), { ...outageOf(incident), title, note, stage, version, ...values });
+}
+
+function describing({ title, note = "", starts_at, ends_at }, isPlanned) {
+  const time = (name, value) => input(name, { type: "datetime-local", value: fieldTime(value), required: "" });
   return [
     field("Title", input("title", { value: title, required: "", maxlength: 300 })),
+    isPlanned && [field("From", time("starts_at", starts_at), `In ${zone()}.`), field("Until", time("ends_at", ends_at))],
     field("Note", textarea("note", note, { rows: 3, maxlength: 5000 }), "Printed on the crew sheet."),
   ];
 }
 
-export function saveIncident(outage, onSaved) {
-  const title = `Break on ${listed([...outage.pipes, ...outage.segments], 3)}`;
-  const content = [note("While it is open, later plans count this area as shut."), describing({ title })];
-  ask("Save as an incident", content, "Save", async (fields) => {
-    const body = { ...outage, title: fields.title.value, note: fields.note.value };
-    onSaved(await change("incidents", "POST", `${store.path}/incidents`, body));
+function described(fields) {
+  const times = fields.starts_at && { starts_at: fields.starts_at.value, ends_at: fields.ends_at.value };
+  return { title: fields.title.value, note: fields.note.value, ...times };
+}
+
+export function saveIncident(outage, stage, onSaved) {
+  const isPlanned = stage === "planned";
+  const title = `${isPlanned ? "Work" : "Break"} on ${listed([...outage.pipes, ...outage.segments], 3)}`;
+  const content = [
+    note(isPlanned ? "Until it starts, it changes no other plan." : "Crews then tick off its valves as they close them."),
+    outage.failed_valves.length > 0 && note(`Logged as stuck until mended: ${outage.failed_valves.join(", ")}.`),
+    describing({ title }, isPlanned),
+  ];
+  ask(isPlanned ? "Plan work for later" : "Start an incident", content, "Save", async (fields) => {
+    onSaved(await changeIncident("POST", `${store.path}/incidents`, { ...outage, stage, ...described(fields) }));
   });
 }
 
 export function editIncident(incident) {
-  ask("Edit the incident", describing(incident), "Save", (fields) =>
-    updateIncident(incident, { title: fields.title.value, note: fields.note.value }),
+  ask("Edit the incident", describing(incident, incident.stage === "planned"), "Save", (fields) =>
+    updateIncident(incident, described(fields)),
   );
 }
 
-/** The valves at or in this incident's area that bound the area of another open one, and those that are free. */
-async function valvesOnClosing(incident) {
-  const others = store.openIncidents.filter(({ id }) => id !== incident.id);
-  const planOf = (one) => loadPlan({ ...outageOf(one), incident: one.id });
-  const [data, own, ...plans] = await Promise.all([loadMap(), ...[incident, ...others].map(planOf)]);
-  const network = new Network(data.map.drawing);
-  const shutIn = ({ summary }) => new Set(summary.shut_segments.map((id) => network.find("segment", id)));
-  const mine = shutIn(own);
-  const needs = plans.map((plan, i) => {
-    const theirs = shutIn(plan);
-    const isNeeded = (_, index) => {
-      const sides = network.segmentsOf({ kind: "valve", index });
-      const bounds = sides.some((side) => theirs.has(side)) && sides.some((side) => !theirs.has(side));
-      return bounds && network.valveState[index] === 0 && sides.some((side) => mine.has(side));
-    };
-    return { title: others[i].title, valves: network.valveIds.filter(isNeeded) };
-  });
-  const free = own.summary.close_valves.filter((valve) => !needs.some(({ valves }) => valves.includes(valve)));
-  return { needs: needs.filter(({ valves }) => valves.length), free };
+/** It is judged from now on, unless it starts at about its planned time. */
+export async function startIncident(incident) {
+  const isOnTime = Math.abs(new Date(incident.starts_at) - Date.now()) < 3600e3;
+  await updateIncident(incident, { stage: "active", ...(!isOnTime && { starts_at: null, ends_at: null }) });
+  toast("The incident is active.");
 }
 
-export async function closeIncident(incident) {
-  const { needs, free } = await valvesOnClosing(incident);
-  const kept = needs.map(({ title, valves }) => `${valves.join(", ")}, for “${title}”`);
+export async function endIncident(incident) {
+  const steps = await get(`${pathOf(incident)}/steps`);
+  const kept = steps.keep_closed.map((valve) => `${valve}: ${steps.valves[valve].kept_because}`);
+  const isRepaired = steps.step === "reopen";
+  const stage = incident.stage === "planned" ? "cancelled" : "restored";
   const content = [
-    needs.length > 0 &&
-      notice("warning", html("b", {}, "Keep these valves closed. Another open incident needs them:"), bullets(kept)),
-    free.length > 0 && html("p", {}, html("b", {}, "May be opened again: "), free.join(", ")),
-    note("Later plans will count this area as back in service."),
+    kept.length > 0 && notice("warning", html("b", {}, "Keep these valves closed:"), bullets(kept)),
+    steps.may_reopen.length > 0 &&
+      html(
+        "p",
+        {},
+        html("b", {}, `Still closed, and may be reopened: ${steps.may_reopen.join(", ")}. `),
+        "They stay on the list of valves left closed until they are logged open.",
+      ),
+    incident.open && !isRepaired && note("Nobody has reported the repair done. From now on, no valve is kept closed for it."),
+    stage === "cancelled" && note("It stays in the list of past incidents."),
   ];
-  ask(`Close “${incident.title}”?`, content, "Close incident", async () => {
-    await updateIncident(incident, { open: false });
-    if (needs.length) toast(`The incident is closed. Keep closed: ${kept.join("; ")}.`, "error");
-    else toast("The incident is closed.");
+  const verb = stage === "cancelled" ? "Call off" : "End";
+  ask(`${verb} “${incident.title}”?`, content, stage === "cancelled" ? "Call it off" : "End incident", async () => {
+    await updateIncident(incident, { stage });
+    toast(`The incident is ${stage}.`);
   });
-}
-
-export async function reopenIncident(incident) {
-  await updateIncident(incident, { open: true });
-  toast("The incident is open again.");
 }
 
 export function deleteIncident(incident) {
-  confirmDelete(`“${incident.title}”`, "It goes from the record.", () =>
-    change("incidents", "DELETE", `${pathOf(incident)}?version=${incident.version}`),
+  confirmDelete(`“${incident.title}”`, "It goes from the record, but the valve log keeps its entries.", () =>
+    changeIncident("DELETE", `${pathOf(incident)}?version=${incident.version}`),
   );
 }

@@ -3,7 +3,7 @@
 import { jobName } from "./job-layers.js";
 import { href } from "./route.js";
 import { change, isActive, store } from "./store.js";
-import { badge, button, confirmDelete, link, note, row, when, whole, withoutDashes } from "./ui.js";
+import { badge, button, confirmDelete, link, note, notice, row, when, whole, withoutDashes } from "./ui.js";
 
 const TONES = { done: "good", running: "info", failed: "error", interrupted: "warning" };
 const UNREMARKABLE = ["at", "required_pressure", "minimum_pressure"];
@@ -28,6 +28,10 @@ function progressOf({ status, progress: { label, done, total } }) {
   ];
 }
 
+export function outdated({ outdated: reasons }) {
+  return reasons?.length > 0 && notice("warning", html("p", {}, `Out of date: ${reasons.join("; ")}. Run it again.`));
+}
+
 export function jobEntry(job) {
   const { id, status, error, unsolved } = job;
   const name = jobName(job);
@@ -48,6 +52,7 @@ export function jobEntry(job) {
     isActive(job) && progressOf(job),
     status === "failed" && html("p", { class: "fault" }, withoutDashes(error)),
     status === "interrupted" && note("The server stopped while it ran. It can go on from where it was."),
+    status === "done" && outdated(job),
     unsolved > 0 && html("p", { class: "fault" }, `${countOf(unsolved, "scenario")} could not be solved.`),
     row(
       status === "done" && link("Open results", href("result", { job: id }), { kind: "primary" }),

@@ -4,8 +4,10 @@
 // function that is called with the address's parameters, at once and whenever they change.
 
 import { get, Latest, request, server } from "./api.js";
+import { drawBanners } from "./banners.js";
 import { go, href, place } from "./route.js";
 import { isActive, openNetwork, refresh, refreshAll, store, watch } from "./store.js";
+import { themeButton } from "./theme.js";
 import { badge, button, empty, failure, link, loading, note, redraw, select, toast } from "./ui.js";
 import { addNetwork } from "./views/add-network.js";
 import { analyses } from "./views/analyses.js";
@@ -14,14 +16,17 @@ import { networkDetails } from "./views/network.js";
 import { explore, result } from "./views/results.js";
 import { shutoff } from "./views/shutoff.js";
 import { signIn } from "./views/sign-in.js";
+import { valves } from "./views/valves.js";
 import { whatIf } from "./views/what-if.js";
 
 const POLL_MS = 1000;
 const POLLS_PER_FULL_REFRESH = 4;
+const LINKED = /^\/api\/(networks\/\d+\/(crew-sheet|customers\.csv|project)|jobs\/\d+\/files\/[^/?]+)(\?|$)/;
 const LAST_NETWORK = "pipewarden network";
 const VIEWS = new Map([
   ["shutoff", { title: "Shut-off", open: shutoff }],
   ["incidents", { title: "Incidents", open: incidents, count: () => store.openIncidents.length }],
+  ["valves", { title: "Valves", open: valves, count: () => store["valve-positions"].off_normal?.length }],
   ["explore", { title: "Explore", open: explore }],
   ["what-if", { title: "What-if", open: whatIf }],
   ["analyses", { title: "Analyses", open: analyses, count: () => store.jobs.filter(isActive).length }],
@@ -79,6 +84,7 @@ function drawBar() {
   };
   const account = user && asksSignIn && [note(`${user.name} (${user.role})`), button("Sign out", signOut)];
   redraw(byId("account"), account);
+  drawBanners();
 }
 
 function route() {
@@ -122,7 +128,12 @@ async function start() {
   try {
     store.session = await get("/session");
     if (!store.session.user) return askToSignIn("");
-    await refresh("networks");
+    const next = new URLSearchParams(location.search).get("next");
+    if (LINKED.test(next)) {
+      history.replaceState(null, "", `/${location.hash}`);
+      location.assign(next);
+    }
+    await refresh("networks", "alarms");
     route();
   } catch (error) {
     showFailure(error);
@@ -147,7 +158,7 @@ server.addEventListener("reachable", () => (byId("offline").hidden = true));
 server.addEventListener("expired", () => {
   if (store.session?.user) askToSignIn("Your session has ended. Sign in to go on where you were.");
 });
-watch(["networks", "incidents", "jobs"], drawBar);
+watch(["networks", "incidents", "jobs", "valve-positions"], drawBar);
 watch(["networks"], () => {
   const isGone = shown.key?.startsWith(`${store.networkId}/`) && !store.network;
   if (isGone) showView();
@@ -155,6 +166,7 @@ watch(["networks"], () => {
 });
 window.addEventListener("popstate", closeDialogs);
 window.addEventListener("hashchange", route);
+byId("account").before(themeButton());
 setChildren(byId("view"), loading("Starting…"));
 await start();
 poll(1);

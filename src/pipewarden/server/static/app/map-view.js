@@ -1,11 +1,12 @@
 // The report's map with the application's toolbar. It shows the pipes or the segment graph, but its elements
 // are always those of the pipe network, so it can stand in for a NetworkMap.
 
-import { Latest } from "./api.js";
+import { get, Latest, query } from "./api.js";
 import { backdropMenu, basemapCredit, drawBackdrop } from "./backdrop.js";
 import { carriedOver, jobName } from "./job-layers.js";
+import { whereAmI } from "./locate.js";
 import { loadResult, refresh, store, watch } from "./store.js";
-import { choices, complain, failure, flag, loading, redraw } from "./ui.js";
+import { button, choices, complain, failure, flag, loading, redraw, toast } from "./ui.js";
 
 const CRITICAL_LAYER = "Critical segments";
 const CRITICAL_SYMBOL = { path: "M0-1.4L1.4 0L0 1.4L-1.4 0Z", fill: "#ffffff00", stroke: "#1c2733" };
@@ -34,6 +35,7 @@ export class MapView extends EventTarget {
   #isGraph = false;
   #frame;
   #marks = [];
+  #me = [];
   #layerKey;
   #jobLayers = new Map();
   #loadingData = new Latest();
@@ -86,6 +88,7 @@ export class MapView extends EventTarget {
     this.highlighted = NO_HIGHLIGHT;
     this.#jobLayers.clear();
     this.toolbar.inert = false;
+    this.locator.hidden = !data.mercator;
     this.#open();
     this.#listLayers();
     this.#chooseLayer(this.#layerKey);
@@ -139,7 +142,22 @@ export class MapView extends EventTarget {
     const marks = labels.length ? [{ title, symbol, labels, xy, radius: 12 }] : [];
     if (JSON.stringify(marks) === JSON.stringify(this.#marks)) return;
     this.#marks = marks;
-    if (!this.#isGraph) this.shown.setMarks([...this.data.map.marks, ...marks]);
+    if (!this.#isGraph) this.shown.setMarks([...this.data.map.marks, ...marks, ...this.#me]);
+  }
+
+  async #findMe() {
+    const { x, y, accuracy } = await whereAmI(this.data.map.frame, this.data.mercator);
+    const symbol = { path: DISC, fill: "#0b5fd0", stroke: "#fff" };
+    this.#me = [{ title: "You", symbol, labels: ["You"], xy: Float32Array.of(x, y), radius: 8 }];
+    if (this.#isGraph) this.#switchTo(false);
+    this.shown.setMarks([...this.data.map.marks, ...this.#marks, ...this.#me]);
+    this.shown.restore({ x, y, scale: Math.max(this.shown.view.scale, CLOSEST_PIPE_PX / this.network.typicalLength) });
+    toast(`You are here, to within ${Math.round(accuracy)} m.`);
+  }
+
+  async #findByWords(words) {
+    const found = await get(`${store.path}/search${query({ q: words })}`).catch(() => []);
+    return found.flatMap(({ kind, id, text }) => this.elements(kind, [id]).map((element) => ({ ...element, text })));
   }
 
   zoomTo(elements) {
@@ -193,7 +211,7 @@ export class MapView extends EventTarget {
     const { frame, drawing, marks } = this.#isGraph ? graphOf(this.data) : this.data.map;
     const map = (this.shown = new NetworkMap(this.element, {
       drawing,
-      marks: this.#isGraph ? marks : [...marks, ...this.#marks],
+      marks: this.#isGraph ? marks : [...marks, ...this.#marks, ...this.#me],
     }));
     this.#frame = frame;
     map.picks = this.#isGraph ? null : this.picks;
@@ -309,19 +327,21 @@ export class MapView extends EventTarget {
       id: "search",
       type: "search",
       role: "combobox",
-      placeholder: "Find by ID ( / )",
+      placeholder: "ID, address or name ( / )",
       autocomplete: "off",
       spellcheck: "false",
-      "aria-label": "Find by ID",
+      "aria-label": "Find by ID, address or name",
       "aria-controls": list.id,
       "aria-expanded": "false",
     });
-    attachSearch(search, list, this, (element) => {
+    const choose = (element) => {
       search.value = "";
       search.dispatchEvent(new Event("input"));
       if (this.onPick) this.onPick(element, { searched: true });
       else this.select(this.resolve(element), { zoom: true });
-    });
+    };
+    attachSearch(search, list, this, choose, (words) => this.#findByWords(words));
+    this.locator = button("Where am I", () => this.#findMe(), { hidden: "" });
     const shortcut = (event) => {
       if (event.key !== "/" || event.target.matches("input, textarea, select, dialog *")) return;
       event.preventDefault();
@@ -332,6 +352,7 @@ export class MapView extends EventTarget {
       "div",
       { class: "toolbar", inert: "" },
       html("div", { class: "search" }, search, list),
+      this.locator,
       this.modes,
       html("label", {}, html("span", {}, "Colour by"), this.picker),
       backgrounds,

@@ -41,8 +41,20 @@ export function heldSegments(map, except = null) {
   const others = store.openIncidents.filter(({ id }) => id !== except);
   return map.indices(
     "segment",
-    others.flatMap(({ summary }) => summary.shut_segments),
+    others.flatMap((incident) => store.progressOf(incident)?.shut_segments ?? []),
   );
+}
+
+/** Adds where the valve log has the valves to a plan's highlight. With `steps`, only those left to close stand out. */
+export function loggedValves(map, { valves = [], failed = [], kept = [] }, steps = null) {
+  const { off_normal: moved = [], stuck = [] } = store["valve-positions"];
+  const indices = (rows) => map.indices("valve", rows.map(({ valve }) => valve));
+  const toClose = steps ? map.indices("valve", steps.close) : valves;
+  return {
+    valves: toClose,
+    failed: [...new Set([...failed, ...indices(stuck.filter(({ closed }) => !closed))])],
+    kept: [...new Set([...kept, ...indices(moved.filter(({ closed }) => closed))])].filter((one) => !toClose.includes(one)),
+  };
 }
 
 /** Rings the open incidents, which on the map of a city would be too small to see. */
@@ -125,7 +137,7 @@ export function valveList(plan, failed, actions) {
     const isMine = failed.includes(id);
     const instead = isLeaking(valve) ? closedInstead(plan, id) : [];
     const state = [
-      !isMine && (role === "failed" ? "failed in another open incident" : role),
+      !isMine && (role === "failed" ? "logged as stuck" : role),
       isLeaking(valve) && (instead.length ? `close ${listed(instead, 6)} instead` : "adds no valve"),
     ];
     const remark = store["valve-states"].find((row) => row.valve === id)?.note;
@@ -145,8 +157,9 @@ export function valveList(plan, failed, actions) {
       ),
       (close || isHeld(valve)) && button("Will not close", () => actions.fail(id), about("Will not close")),
       isMine &&
-        store.canEdit &&
-        button("Record…", () => actions.record(id), { kind: "quiet", "aria-label": `Record the state of ${id}` }),
+        store.canOperate &&
+        !store["valve-positions"].stuck?.some((one) => one.valve === id) &&
+        button("Log it", () => actions.record(id), { kind: "quiet", "aria-label": `Log ${id} as stuck` }),
       isMine && button("Undo", () => actions.undo(id), about("Undo")),
     );
   };
@@ -192,6 +205,8 @@ function withoutWater({ summary, customers, later = [] }) {
   return [...customers, ...later].filter(isDry).reduce((sum, { count }) => sum + count, 0);
 }
 
+const isAdded = (summary) => summary.open_incidents.length > 0 && summary.incident === null;
+
 const criticalOf = ({ critical_customers: now, later_critical_customers: later = [] }) => [
   ...now,
   ...later.map((name) => `${name} (later)`),
@@ -207,7 +222,7 @@ export function figures(plan, units) {
     figure(
       `Without ${supplyWord()}`,
       whole(withoutWater(plan)),
-      summary.open_incidents.length ? "more customers" : "customers",
+      isAdded(summary) ? "more customers" : "customers",
     ),
     store.network.check.has_hydraulics && [
       figure("Low pressure", whole(summary.low_pressure_customers), "customers"),
@@ -229,7 +244,7 @@ export function brief(plan) {
     "p",
     { class: "brief" },
     badge(
-      `${whole(withoutWater(plan))}${summary.open_incidents.length ? " more" : ""} without ${supplyWord()}`,
+      `${whole(withoutWater(plan))}${isAdded(summary) ? " more" : ""} without ${supplyWord()}`,
       "cut-off",
     ),
     summary.low_pressure_customers > 0 &&

@@ -2,7 +2,8 @@
 
 import { get, query, request } from "./api.js";
 
-const LISTS = ["incidents", "scenarios", "valve-states", "jobs", "backgrounds"];
+const LISTS = ["incidents", "scenarios", "valve-states", "jobs", "backgrounds", "valve-positions"];
+const SHARED = ["networks", "alarms"];
 const KEPT = 6;
 const changes = new EventTarget();
 const asked = new Map();
@@ -12,6 +13,7 @@ const kept = new Map();
 export const store = {
   session: null,
   networks: [],
+  alarms: [],
   networkId: null,
   ...Object.fromEntries(LISTS.map((name) => [name, []])),
 
@@ -20,6 +22,13 @@ export const store = {
   },
   get canEdit() {
     return this.session?.user?.role === "editor";
+  },
+  get canOperate() {
+    return this.canEdit || this.session?.user?.role === "crew";
+  },
+  /** How far an incident that has not ended has come, by the valve log. */
+  progressOf({ id }) {
+    return this["valve-positions"].incidents?.[id];
   },
   get openIncidents() {
     return this.incidents.filter(({ open }) => open);
@@ -43,8 +52,8 @@ async function reload(name) {
   const turn = (asked.get(name) ?? 0) + 1;
   asked.set(name, turn);
   const { networkId, path } = store;
-  const rows = await get(name === "networks" ? "/networks" : `${path}/${name}`);
-  if (turn < answered.get(name) || (name !== "networks" && networkId !== store.networkId)) return;
+  const rows = await get(SHARED.includes(name) ? `/${name}` : `${path}/${name}`);
+  if (turn < answered.get(name) || (!SHARED.includes(name) && networkId !== store.networkId)) return;
   answered.set(name, turn);
   if (JSON.stringify(rows) === JSON.stringify(store[name])) return;
   store[name] = rows;
@@ -57,8 +66,11 @@ export async function refresh(...names) {
 
 /** Background layers are large and seldom change, so they are only read when a map or their menu opens. */
 export async function refreshAll() {
-  await refresh("networks");
-  if (store.network) await refresh(...LISTS.filter((name) => name !== "backgrounds"));
+  await refresh(...SHARED);
+  if (!store.network) return;
+  // A network whose files no longer read has no positions, and must still open to be mended or exported.
+  const positions = refresh("valve-positions").catch((error) => error.status === 422 || Promise.reject(error));
+  await Promise.all([positions, refresh(...LISTS.filter((name) => !["backgrounds", "valve-positions"].includes(name)))]);
 }
 
 export async function openNetwork(id) {

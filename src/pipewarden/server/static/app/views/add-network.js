@@ -1,6 +1,8 @@
 // First use, and every later network: a demo town, an upload or an exported project.
 
-import { ApiError } from "../api.js";
+import { ApiError, query } from "../api.js";
+import { browserZone } from "../clock.js";
+import { deletedNetworks } from "../deleted.js";
 import { go, href } from "../route.js";
 import { change, store } from "../store.js";
 import { empty, field, flag, fold, form, input, linesOf, note, select, textarea, toast } from "../ui.js";
@@ -58,6 +60,7 @@ function upload(fields) {
     ignore_columns: linesOf(fields.ignore_columns.value),
   };
   body.append("reading", JSON.stringify(reading));
+  body.append("time_zone", browserZone());
   return add("/networks", body, "network");
 }
 
@@ -125,7 +128,7 @@ export function addNetwork({ root }) {
   if (!store.canEdit)
     return setChildren(root, empty("There is no network yet", note("Once an editor has added one, it appears here.")));
   const demo = (town, label) =>
-    form(null, label, () => add(`/demos/${town}`, undefined, "shutoff"), {
+    form(null, label, () => add(`/demos/${town}${query({ time_zone: browserZone() })}`, undefined, "shutoff"), {
       kind: store.networks.length ? "" : "primary",
     });
   const importProject = (fields) => {
@@ -161,6 +164,7 @@ export function addNetwork({ root }) {
             "A network exported from pipewarden, with its incidents, what-ifs and results.",
             form(project, "Import", importProject, { kind: "", busy: "Importing…" }),
           ),
+          deletedNetworks(),
         ),
         card("Upload your own network", "For a shapefile, choose all its parts or a zip of them.", uploadForm()),
       ),

@@ -1,25 +1,29 @@
-// The list of incidents, with the open ones on the map.
+// The list of incidents, with the active ones on the map.
 
-import { closeIncident, deleteIncident, editIncident, reopenIncident } from "../incident-actions.js";
+import { localTime, period } from "../clock.js";
+import { deleteIncident, editIncident, endIncident, startIncident } from "../incident-actions.js";
 import { MapView, workbench } from "../map-view.js";
-import { heldSegments, markIncidents, siteOf, supplyWord } from "../plan.js";
+import { heldSegments, loggedValves, markIncidents, supplyWord } from "../plan.js";
 import { go, href } from "../route.js";
+import { STEP_NAMES } from "../steps.js";
 import { loadMap, store, watch } from "../store.js";
-import { badge, button, empty, fold, link, listed, note, redraw, row, section, toast, when, whole } from "../ui.js";
+import { badge, button, empty, fold, link, listed, note, notice, redraw, row, section, toast, whole } from "../ui.js";
 
 function card(incident, map) {
-  const { id, title, open, summary, failed_valves: failed } = incident;
+  const { id, title, stage, summary } = incident;
+  const { step, close = [], stuck = [], unmatched = [], conflicts = [] } = store.progressOf(incident) ?? {};
   const act = (label, action) =>
     button(label, () => action(incident), { kind: "quiet", "aria-label": `${label.replace("…", "")}: ${title}` });
   const locate = () => {
     if (!map.data) return;
-    const site = {
-      shut: map.indices("segment", summary.shut_segments),
-      valves: map.indices("valve", summary.close_valves),
-    };
-    map.highlight({ ...site, held: heldSegments(map, id) });
-    map.zoomTo(siteOf(site));
+    const shut = map.indices("segment", store.progressOf(incident)?.shut_segments ?? incident.segments);
+    map.highlight({ shut, ...loggedValves(map, { valves: map.indices("valve", close) }), held: heldSegments(map, id) });
+    map.zoomTo([...elementsOf("segment", shut), ...map.elements("pipe", incident.pipes)]);
   };
+  const actions = {
+    active: [act("End…", endIncident)],
+    planned: [act("Start", startIncident), act("Call off…", endIncident)],
+  }[stage] ?? [act("Start again", startIncident), store.canEdit && act("Delete…", deleteIncident)];
   return html(
     "li",
     { class: "card stack", "data-incident": id },
@@ -27,35 +31,36 @@ function card(incident, map) {
       "div",
       {},
       link(title, href("shutoff", { incident: id }), { kind: "name" }),
+      badge(STEP_NAMES[step] ?? stage, incident.open ? "warning" : ""),
+      incident.open && incident.assumed && badge("valves assumed closed", "warning"),
+      incident.alarm && badge("alarm", "error"),
       summary.status !== "ok" && badge("unsolved", "error"),
     ),
+    stage === "planned" && html("p", {}, `Planned ${period(incident) || "without a time"}.`),
     html(
       "p",
       {},
-      `${whole(summary.isolated_customers)} without ${supplyWord()}. Valves: ${listed(summary.close_valves, 8) || "none"}.`,
-      failed.length > 0 && ` Failed: ${listed(failed)}.`,
+      `${whole(summary.isolated_customers)} without ${supplyWord()}.`,
+      incident.open && close.length > 0 && ` Still to close: ${listed(close, 8)}.`,
+      stuck.length > 0 && ` Will not close: ${listed(stuck)}.`,
       summary.critical_customers.length > 0 && badge(`${summary.critical_customers.length} critical`, "error"),
     ),
+    unmatched.length > 0 && notice("error", html("p", {}, `This revision does not have ${listed(unmatched)}.`)),
+    conflicts.map(({ message }) => notice("warning", html("p", {}, message))),
     incident.note && html("p", { class: "remark" }, incident.note),
-    note(`Opened ${when(incident.created_at)}. Last saved by ${incident.changed_by}, ${when(incident.changed_at)}.`),
-    row(
-      act("Locate", locate),
-      store.canEdit && [
-        act("Edit…", editIncident),
-        open ? act("Close…", closeIncident) : [act("Reopen", reopenIncident), act("Delete…", deleteIncident)],
-      ],
-    ),
+    note(`Last saved by ${incident.changed_by}, ${localTime(incident.changed_at)}.`),
+    row(act("Locate", locate), store.canOperate && [act("Edit…", editIncident), actions]),
   );
 }
 
 export function incidents({ root, signal }) {
   const onPick = (element, { searched }) => {
     const segments = map.network.segmentsOf(element).map((index) => map.network.segmentIds[index]);
-    const found = store.openIncidents.find(({ summary }) => segments.some((id) => summary.shut_segments.includes(id)));
+    const found = store.openIncidents.find((one) => segments.some((id) => store.progressOf(one)?.shut_segments.includes(id)));
     if (found) return go(href("shutoff", { incident: found.id }));
     map.point(element);
     if (searched) map.zoomTo([element]);
-    toast(`${map.network.nameOf(element)} is in no open incident.`);
+    toast(`${map.network.nameOf(element)} is in no active incident.`);
   };
   const map = new MapView(signal, { onPick, remembers: false });
   map.setPicks(["pipe"]);
@@ -64,26 +69,32 @@ export function incidents({ root, signal }) {
 
   const draw = () => {
     if (!store.network) return;
-    const [open, closed] = [true, false].map((state) => store.incidents.filter((one) => one.open === state));
+    const inStage = (...stages) => store.incidents.filter(({ stage }) => stages.includes(stage));
+    const [active, planned, past] = [inStage("active"), inStage("planned"), inStage("restored", "cancelled")];
+    planned.sort((one, other) => (one.starts_at ?? "").localeCompare(other.starts_at ?? ""));
     const cards = (list) =>
       html(
         "ul",
         { class: "cards" },
         list.map((incident) => card(incident, map)),
       );
-    const hint = note("A shut-off that is saved appears here, and later plans count it as shut while it is open.");
+    const left = (store["valve-positions"].off_normal ?? []).filter((one) => one.left_closed).map(({ valve }) => valve);
+    const hint = note("An incident that is started from a shut-off appears here, with the valves to tick off.");
     redraw(
       panel,
-      open.length
-        ? section("Open incidents", open.length, cards(open))
-        : empty("No open incidents", hint, link("Plan a shut-off", href("shutoff"))),
-      closed.length > 0 && fold("Closed incidents", closed.length, cards(closed), closed.length < 6),
+      left.length > 0 &&
+        notice("warning", html("p", {}, `Left closed: ${listed(left, 8)}.`), link("See the valves", href("valves"))),
+      active.length
+        ? section("Active incidents", active.length, cards(active))
+        : empty("No active incidents", hint, link("Plan a shut-off", href("shutoff"))),
+      planned.length > 0 && section("Planned work", planned.length, cards(planned)),
+      past.length > 0 && fold("Past incidents", past.length, cards(past), past.length < 6),
     );
     map.load(loadMap, () => {
-      map.highlight({ held: heldSegments(map) });
+      map.highlight({ held: heldSegments(map), ...loggedValves(map, {}) });
       markIncidents(map);
     });
   };
-  watch(["incidents", "networks", "valve-states"], draw, signal);
+  watch(["incidents", "networks", "valve-states", "valve-positions"], draw, signal);
   draw();
 }

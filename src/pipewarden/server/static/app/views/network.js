@@ -1,7 +1,9 @@
 // A network's own page: the findings of its check, its conditions and valve states, export and deletion.
 
 import { get, Latest } from "../api.js";
+import { browserZone } from "../clock.js";
 import { figure } from "../plan.js";
+import { addRevision, revisionList } from "../revisions.js";
 import { go, href } from "../route.js";
 import { change, loadMap, store, watch } from "../store.js";
 import {
@@ -9,7 +11,6 @@ import {
   ask,
   button,
   capitalised,
-  confirmDelete,
   failure,
   field,
   findingList,
@@ -17,9 +18,11 @@ import {
   link,
   loading,
   note,
+  notice,
   pairs,
   redraw,
   row,
+  select,
   when,
   whole,
 } from "../ui.js";
@@ -67,10 +70,23 @@ function editConditions(network, { unit, factor }) {
 }
 
 function remove({ id, name, version }) {
-  confirmDelete(`“${name}”`, "Its incidents, what-ifs and results go too, for everyone.", async () => {
+  const { length } = store.openIncidents;
+  const content = [
+    length > 0 && notice("warning", html("p", {}, `It has ${countOf(length, "active incident")}, which crews will no longer see.`)),
+    html("p", {}, "Its incidents, what-ifs and results go too, for everyone. You can restore it under “Add a network”."),
+  ];
+  const confirmed = async () => {
     await change("networks", "DELETE", `/networks/${id}?version=${version}`);
-    go("#/");
-  });
+    go("#/add");
+  };
+  ask(`Delete “${name}”?`, content, "Delete", confirmed, { kind: "danger" });
+}
+
+function setTimeZone(network) {
+  const zones = [...new Set([network.time_zone, browserZone(), "UTC", ...Intl.supportedValuesOf("timeZone")])].filter(Boolean);
+  const control = select("zone", zones.map((zone) => [zone, zone]));
+  const help = "Planned work, the valve log and crew sheets are in this zone. The model's clock is taken to be too.";
+  ask("Time zone", field("Time zone", control, help), "Save", () => save(network, { time_zone: control.value }));
 }
 
 function valveStates() {
@@ -82,7 +98,7 @@ function valveStates() {
         "div",
         {},
         html("b", {}, state.valve),
-        ` is ${stateText(state)}`,
+        ` is ${stateText(state)}${state.temporary ? ", for an incident" : ""}`,
         state.note && html("p", { class: "remark" }, state.note),
         note(`${state.changed_by}, ${when(state.changed_at)}`),
       ),
@@ -97,7 +113,7 @@ function valveStates() {
   return card("Valve states", states.length ? html("ul", { class: "entries" }, states.map(entry)) : none);
 }
 
-function pageOf(network, units) {
+function pageOf(network, units, revisions) {
   const { check, conditions } = network;
   const counts = {
     Pipes: check.pipes,
@@ -148,6 +164,12 @@ function pageOf(network, units) {
         { class: "stack" },
         check.has_hydraulics &&
           card("Conditions", moment, store.canEdit && row(button("Change conditions…", changeConditions))),
+        card(
+          "Time zone",
+          html("p", {}, network.time_zone || "None is set, so UTC is assumed."),
+          store.canEdit && row(button("Change time zone…", () => setTimeZone(network))),
+        ),
+        card("Revisions", revisionList(revisions), store.canEdit && row(button("Upload a revision…", addRevision))),
         valveStates(),
         card(
           "Files",
@@ -168,10 +190,10 @@ export function networkDetails({ root, signal }) {
   const draw = () => {
     if (!store.network) return;
     // A network whose map fails can still be mended, exported or deleted here.
-    const both = Promise.all([get(store.path), loadMap().catch(() => ({}))]);
+    const both = Promise.all([get(store.path), loadMap().catch(() => ({})), get(`${store.path}/revisions`)]);
     asking.run(
       both,
-      ([network, { units }]) => redraw(page, pageOf(network, units)),
+      ([network, { units }, revisions]) => redraw(page, pageOf(network, units, revisions)),
       (error) => redraw(page, failure(error, draw)),
     );
   };

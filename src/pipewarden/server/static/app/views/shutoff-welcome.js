@@ -16,8 +16,8 @@ export function welcome() {
     empty(
       "Click the broken pipe",
       note("You get the valves to close and who loses supply. Nothing is changed or saved by looking."),
-      button("Find a pipe by its ID", () => document.getElementById("search").focus()),
+      button("Find a pipe, street or address", () => document.getElementById("search").focus()),
     ),
-    open.length > 0 && section("Open incidents", open.length, html("ul", { class: "entries" }, open.map(entry))),
+    open.length > 0 && section("Active incidents", open.length, html("ul", { class: "entries" }, open.map(entry))),
   ];
 }

@@ -5,20 +5,16 @@
 
 import { Latest, query } from "../api.js";
 import { CourseLoader, courseSection } from "../course.js";
-import {
-  closeIncident,
-  editIncident,
-  outageOf,
-  reopenIncident,
-  saveIncident,
-  updateIncident,
-} from "../incident-actions.js";
+import { editIncident, endIncident, outageOf, saveIncident, startIncident, updateIncident } from "../incident-actions.js";
 import { MapView, workbench } from "../map-view.js";
+import { outbox } from "../outbox.js";
 import * as parts from "../plan.js";
 import { go, href, place } from "../route.js";
+import { historyPanel, STEP_NAMES, StepsLoader, stepsPanel } from "../steps.js";
 import { loadMap, loadPlan, store, watch } from "../store.js";
+import { logValve } from "../ticks.js";
 import { ask, badge, button, failure, field, input, link, loading, note, notice, redraw, row, toast } from "../ui.js";
-import { editValveState, storedState } from "../valve-state.js";
+import { editValveState, logState, storedState } from "../valve-state.js";
 import { welcome } from "./shutoff-welcome.js";
 
 const without = (list, id) => list.filter((other) => other !== id);
@@ -31,6 +27,7 @@ export function shutoff({ root, signal }) {
 class ShutoffView {
   #planning = new Latest();
   #course = new CourseLoader();
+  #steps = new StepsLoader(() => this.#draw());
   #asked = null; // the request, and all else that its answer depends on
   #plan = null;
   #error = null;
@@ -44,8 +41,9 @@ class ShutoffView {
     this.said = html("p", { class: "unseen", role: "status" });
     this.panel = html("div", { class: "stack" });
     this.side = workbench(root, this.map, "Shut-off plan", this.said, this.panel);
-    watch(["networks", "valve-states", "incidents"], () => store.network && this.update(), signal);
-    signal.addEventListener("abort", () => (this.#planning.cancel(), this.#course.cancel()));
+    watch(["networks", "valve-states", "incidents", "valve-positions"], () => store.network && this.update(), signal);
+    outbox.addEventListener("change", () => store.network && this.#draw(), { signal });
+    signal.addEventListener("abort", () => (this.#planning.cancel(), this.#course.cancel(), this.#steps.cancel()));
   }
 
   arrive() {
@@ -65,12 +63,18 @@ class ShutoffView {
       failed_valves: params.getAll("failed"),
     };
     this.outage = this.incident && this.version === null ? outageOf(this.incident) : given;
+    this.#steps.follow(this.incident);
     this.map.load(loadMap, () => this.#draw());
     this.#replan();
   }
 
   get #isEmpty() {
     return !this.outage.pipes.length && !this.outage.segments.length;
+  }
+
+  /** An incident that is shown as it was saved has steps. A changed one is only a plan again. */
+  get #hasSteps() {
+    return Boolean(this.incident) && this.version === null;
   }
 
   get #request() {
@@ -81,7 +85,8 @@ class ShutoffView {
     const asked = JSON.stringify([
       this.#request,
       store.revision,
-      store.openIncidents.map(({ id, version }) => [id, version]),
+      store.incidents.map(({ id, version }) => [id, version]),
+      store["valve-positions"].last_entry,
     ]);
     if (asked !== this.#asked) {
       const settle = (plan, error) => {
@@ -134,6 +139,8 @@ class ShutoffView {
     const [list, id] =
       element.kind === "pipe" ? ["pipes", network.idOf(element)] : ["segments", network.segmentIds[segment]];
     if (id === undefined) return toast(`${network.nameOf(element)} lies in no segment. Choose a pipe beside it.`);
+    const isSlip = this.#hasSteps && this.incident.open && !(adding || this.#adding || searched);
+    if (isSlip) return toast(`${network.nameOf(element)}. To plan for it, choose “Start again” or “Add pipes”.`);
     if (!(adding || this.#adding) || this.#isEmpty) {
       this.side.scrollTop = 0;
       return go(href("shutoff", { [list.slice(0, -1)]: id, duration: this.duration }));
@@ -171,14 +178,22 @@ class ShutoffView {
       this.panel,
       this.isLost && notice("warning", html("p", {}, "That incident has been deleted.")),
       this.#valve && map.data && this.#valveCard(this.#valve),
-      this.#isEmpty ? welcome() : [this.#heading(plan), holder],
+      this.#isEmpty
+        ? welcome()
+        : [
+            this.#heading(plan),
+            this.#hasSteps && stepsPanel(this.incident, this.#steps, this.#show),
+            this.#hasSteps && historyPanel(this.#steps),
+            holder,
+          ],
     );
   }
 
   #drawMap(plan) {
     const { map } = this;
     const lists = plan ? parts.highlightOf(plan, map) : {};
-    map.highlight({ ...lists, held: parts.heldSegments(map, this.incident?.id) });
+    const logged = parts.loggedValves(map, lists, this.incident?.open && this.#hasSteps && this.#steps.steps);
+    map.highlight({ ...lists, ...logged, held: parts.heldSegments(map, this.incident?.id) });
     parts.markIncidents(map, this.incident?.id);
     const site = plan && String([plan.summary.pipes, plan.summary.shut_segments]);
     if (!plan || site === this.#revealed) return;
@@ -199,9 +214,10 @@ class ShutoffView {
     const sides = network.segmentsOf({ kind: "valve", index }).map((segment) => network.segmentIds[segment]);
     return notice(
       "info",
-      html("p", {}, html("b", {}, `Valve ${id}`), ` is ${VALVE_STATES[network.valveState[index]]}.`),
+      html("p", {}, html("b", {}, `Valve ${id}`), ` is ${logState(id) ?? VALVE_STATES[network.valveState[index]]}.`),
       remark && html("p", { class: "remark" }, remark),
       row(
+        link("Log and history", href("valves", { valve: id })),
         store.canEdit && button("Set its state…", () => editValveState(id)),
         button("Shut both sides", () => (dismiss(), go(href("shutoff", { segment: sides })))),
         button("Dismiss", dismiss, { kind: "quiet" }),
@@ -235,12 +251,12 @@ class ShutoffView {
           "h2",
           {},
           incident
-            ? [incident.title, badge(incident.open ? "open" : "closed", incident.open ? "warning" : "")]
+            ? [incident.title, badge(STEP_NAMES[store.progressOf(incident)?.step] ?? incident.stage, incident.open ? "warning" : "")]
             : "Shut-off",
         ),
         incident &&
           this.version === null &&
-          store.canEdit &&
+          store.canOperate &&
           button("Edit…", () => editIncident(incident), { kind: "quiet" }),
         link("Start again", href("shutoff"), { kind: "quiet" }),
       ),
@@ -287,18 +303,20 @@ class ShutoffView {
     return notice(
       "warning",
       html("p", {}, "This differs from the saved incident."),
-      row(store.canEdit && button("Update incident", save, { kind: "primary" }), button("Discard", asSaved)),
+      row(store.canOperate && button("Update incident", save, { kind: "primary" }), button("Discard", asSaved)),
     );
   }
 
   #answer(plan) {
     const { units } = this.map.data;
-    const failed = this.outage.failed_valves;
+    const isOver = ["restored", "cancelled"].includes(this.incident?.stage);
+    const saved = this.incident?.failed_valves ?? []; // these are in the valve log by now
+    const failed = this.outage.failed_valves.filter((id) => !saved.includes(id));
     const actions = {
       show: this.#show,
-      fail: (id) => this.#change({ failed_valves: [...failed, id] }),
-      undo: (id) => this.#change({ failed_valves: without(failed, id) }),
-      record: (id) => editValveState(id, { operable: false }),
+      fail: (id) => this.#change({ failed_valves: [...saved, ...failed, id] }),
+      undo: (id) => this.#change({ failed_valves: [...saved, ...without(failed, id)] }),
+      record: (id) => logValve(id, "stuck").then(() => toast(`${id} is logged as stuck.`)),
     };
     const others = plan.summary.open_incidents.map(({ id, title }, i) => [
       i > 0 && ", ",
@@ -313,13 +331,12 @@ class ShutoffView {
         html(
           "div",
           { class: "stack" },
-          this.incident?.open === false &&
-            note("This incident is closed. The plan below is for the network as it is now."),
+          isOver && note("This incident is over. The plan below is for the network as it is now."),
           parts.repairs(plan),
           parts.brief(plan),
           parts.alerts(plan).urgent,
-          others.length > 0 && note("Open incidents count as shut already: ", others, "."),
-          parts.valveList(plan, failed, actions),
+          others.length > 0 && note("Other work is under way, and counts as shut: ", others, "."),
+          !(this.#hasSteps && this.incident.open) && parts.valveList(plan, failed, actions),
         ),
         html(
           "div",
@@ -360,19 +377,20 @@ class ShutoffView {
       go(href("shutoff", { incident: id, duration: this.duration }), { replace: true });
       toast("The incident is saved.");
     };
+    const ending = { active: "End incident…", planned: "Call off…" }[incident?.stage];
     const own = incident
-      ? this.version === null && [
-          incident.open
-            ? button("Close incident…", () => closeIncident(incident))
-            : button("Reopen", () => reopenIncident(incident)),
-        ]
-      : button("Save as incident", () => saveIncident(this.outage, saved), { kind: "primary" });
+      ? this.version === null &&
+        (ending ? button(ending, () => endIncident(incident)) : button("Start it again", () => startIncident(incident)))
+      : [
+          button("Start incident", () => saveIncident(this.outage, "active", saved), { kind: "primary" }),
+          button("Plan for later", () => saveIncident(this.outage, "planned", saved)),
+        ];
     return html(
       "footer",
       { class: "row" },
-      store.canEdit && own,
+      store.canOperate && own,
       link("Crew sheet", address("crew-sheet"), { target: "_blank", title: "A page to print" }),
-      link("Customer list", address("customers.csv"), { download: "", title: "Download as CSV" }),
+      link(incident?.stage === "planned" ? "Notice list" : "Customer list", address("customers.csv"), { download: "", title: "Download as CSV" }),
     );
   }
 }
