@@ -72,6 +72,11 @@ def expect_to_close(page, *valves):
     expect(page.locator("#plan[aria-busy=false] #to-close .name")).to_have_text(list(valves))
 
 
+def expect_listed(page, which, *valves):
+    """One of an incident's lists: close, done, stuck, spare, reopen or keep."""
+    expect(page.locator(f"#steps[aria-busy=false] #step-{which} .name")).to_have_text(list(valves))
+
+
 def figure(page, label):
     return page.locator(".figure", has=page.get_by_text(label, exact=True)).locator(".value")
 

@@ -9,6 +9,7 @@ import pytest
 from made_up import SHARED, VILLAGE, VILLAGE_VALVES, by_member, needs_shared, write
 
 import pipewarden as pw
+from pipewarden.hydraulics.duration import Lasting
 from pipewarden.hydraulics.reference_courses import EpanetCourses
 
 PEOPLE = "node,count\nA,1\nB,10\nC,100\nD,1000\nE,10000\n"
@@ -79,8 +80,16 @@ def test_the_default_repair_time_follows_the_diameter_and_is_stated(tmp_path):
         [6.5 * (300 / 25.4) ** 0.285, 2.5, 6.5 * (200 / 25.4) ** 0.285], abs=1e-3
     )
     assert any("A repair takes 6.5" in line and "5 of 6 pipes" in line for line in result.assumptions)
-    with pytest.raises(pw.InputError, match="line 2"):
-        village(tmp_path, assets="pipe,repair_hours\nP2,-1\n")
+
+
+@pytest.mark.parametrize("cell", ["TBD", "4-6", "-1", "0"])
+def test_a_repair_time_that_cannot_be_used_is_named_and_fails_nothing(tmp_path, cell):
+    result = pw.criticality(village(tmp_path, assets=f"pipe,repair_hours\nP3,{cell}\nP2,4:30\nP1,90 min\n"))
+    hours = result.pipes.set_index("pipe")["repair_hours"]
+    assert hours[["P1", "P2", "P3"]].tolist() == pytest.approx([1.5, 4.5, 6.5 * (200 / 25.4) ** 0.285], abs=1e-3)
+    assert [(w.line, cell in w.message) for w in result.warning_details if w.kind == "repair_hours_unread"] == [
+        (2, True)
+    ]
 
 
 def test_failing_valves_add_what_their_neighbours_would_lose(tmp_path):
@@ -121,6 +130,7 @@ def test_the_hospital_of_the_demo_has_no_water_although_it_has_a_path():
     dry = plan.customers[plan.customers["delivered_share"] < 0.05]
     assert (plan.summary["isolated_customers"], plan.summary["no_water_customers"]) == (0, dry["count"].sum())
     assert "Alderbrook General Hospital" in dry["name"].tolist()
+    assert set(dry["notice"]) == {"no water"}
 
 
 def test_a_course_by_the_hour(tmp_path):
@@ -169,8 +179,8 @@ def test_the_best_start_is_when_the_tank_bridges_the_work(tmp_path, command):
     starts = pd.read_csv(tmp_path / "out" / "starts.csv")
     drawn_m3 = [72 * sum(float(day.split()[(start + hour) % 24]) for hour in range(7)) for start in range(24)]
     assert starts["unserved_m3"].tolist() == pytest.approx(np.maximum(np.array(drawn_m3) - 72 * LASTS_H, 0), abs=0.3)
-    assert (status, starts.loc[starts["best"], ["at", "clock"]].to_numpy().tolist()) == (0, [["5:00", "21:00"]])
-    assert "Best start: 21:00" in output
+    assert (status, starts.loc[starts["best"], ["at", "clock"]].to_numpy().tolist()) == (0, [["6:00", "22:00"]])
+    assert "Best start: 22:00" in output
     with pytest.raises(pw.InputError, match="needs a time"):
         pw.shutoff(hill(tmp_path), "Main", duration="0", best_start=True)
 
@@ -180,6 +190,7 @@ def test_the_best_start_is_when_the_tank_bridges_the_work(tmp_path, command):
 def test_a_default_run_that_fails_only_leaves_its_figures_empty(tmp_path, command, monkeypatch, failing, analysis):
     hill(tmp_path)
     run = EpanetCourses.run
+    monkeypatch.setattr(Lasting, "_native", lambda lasting: None)
 
     def broken(engine, cuts, length_s, record):
         answered, imbalance = run(engine, cuts, length_s, record)
@@ -197,6 +208,106 @@ def test_a_default_run_that_fails_only_leaves_its_figures_empty(tmp_path, comman
     )
     assert any(warning["grave"] and "over time" in warning["message"] for warning in summary["warning_details"])
     assert command(*given, "--duration", "4h")[0] == (3 if failing == "the outages" else 2)
+    if analysis[0] == "shutoff":
+        assert "Customers without water: 0 at once" in command(*given[:-1])[1]
+
+
+def test_our_own_engine_gives_the_course_that_epanet_cannot(tmp_path, monkeypatch):
+    run = EpanetCourses.run
+
+    def broken(engine, cuts, length_s, record):
+        answered, imbalance = run(engine, cuts, length_s, record)
+        return answered * (cuts.closed.sizes == 0), imbalance
+
+    monkeypatch.setattr(EpanetCourses, "run", broken)
+    plan = pw.shutoff(hill(tmp_path), "Main", duration="6h")
+    assert (plan.summary["crew_has_h"], plan.summary["tanks_empty_after_h"]["T"]) == pytest.approx(
+        (LASTS_H,) * 2, abs=1e-3
+    )
+    assert plan.tanks["level_m"].tolist() == pytest.approx([max(4 - 3 * h / LASTS_H, 1) for h in range(7)], abs=1e-3)
+    assert plan.later["notice"].tolist() == ["no water after 3:16 h"] * 2
+
+
+STANDBY = "[JUNCTIONS]\nA 0 1\nK 0 {}\n[RESERVOIRS]\nR 50\nLow 10\n[PIPES]\nMain R A 10 200 130\nTie A K 10 200 130\n"
+PUMP = "[PUMPS]\nPU Low K HEAD C\n[CURVES]\nC 20 45\n[STATUS]\nPU Closed\n"
+
+
+@pytest.mark.parametrize("kind", ["gate", "service"])
+@pytest.mark.parametrize(
+    "behind",
+    [
+        STANDBY.format(1) + PUMP + "[CONTROLS]\nLINK PU OPEN AT TIME 3\n",
+        STANDBY.format(1) + PUMP + "[CONTROLS]\nLINK PU OPEN IF NODE K BELOW 20\n",
+        STANDBY.format(-5) + PUMP,
+    ],
+    ids=["a pump on a timer", "a standby pump", "a well"],
+)
+def test_a_far_side_that_may_come_under_pressure_is_not_called_dry(tmp_path, behind, kind):
+    valves = write(tmp_path, "v.csv", f"valve,link,node,kind\nV1,Main,R,gate\nVT,Tie,A,{kind}\n")
+    system = pw.load(write(tmp_path, "m.inp", behind + "[OPTIONS]\nUnits LPS\n"), valves=valves)
+    plan = pw.shutoff(system, "Main", duration="0")
+    assert plan.valves.set_index("valve").loc["VT", ["close", "role"]].tolist() == [True, "holds back water"]
+
+
+def test_the_rise_in_pressure_is_the_highest_of_the_whole_run(tmp_path):
+    """The other reservoir rises to 120 m after two hours, where the undamaged model has 44 m throughout."""
+    text = HILL.replace("Other 60", "Other 60 Rise").replace("Day 1\n", "Day 1\nRise 1 1 2 2\n")
+    assert pw.shutoff(hill(tmp_path, text), "Street", duration="4h").openings[
+        "rise_in_pressure_m"
+    ].tolist() == pytest.approx([76], abs=0.05)
+
+
+def test_an_opening_that_drains_another_zone_says_so(tmp_path):
+    """The other zone lives on a tank that would last its 1 L/s for 65 hours, and lasts 21 L/s for 3.1."""
+    text = (
+        HILL.replace("Other 60\n", "")
+        .replace("T 40 4 1 4 10", "T 40 4 1 4 10\nOther 40 4 1 4 10")
+        .replace("Z 0 0", "Z 0 1")
+    )
+    customers = write(tmp_path, "c.csv", "node,count\nB,100\nZ,7\n")
+    system = pw.load(write(tmp_path, "m.inp", text), valves=write(tmp_path, "v.csv", HILL_VALVES), customers=customers)
+    plan = pw.shutoff(system, "Street", duration="6h")
+    assert plan.openings[["no_water_customers", "newly_short_customers"]].to_numpy().tolist() == [[107, 7]]
+    assert "opening_harms_others" in kinds(plan)
+
+
+def test_an_opening_gets_no_credit_for_those_who_never_had_supply(tmp_path):
+    text = HILL.replace("Far Other Z 10 500 130\n", "Far Other R 10 500 130 0 Closed\n").replace("Z 0 0", "Z 0 0.01")
+    customers = write(tmp_path, "c.csv", "node,count\nB,100\nZ,200\n")
+    system = pw.load(write(tmp_path, "m.inp", text), valves=write(tmp_path, "v.csv", HILL_VALVES), customers=customers)
+    assert pw.shutoff(system, "Main", duration="8h").openings.empty
+
+
+def test_a_closed_pipe_that_a_rule_watches_can_be_opened(tmp_path):
+    text = HILL.replace("Far Other Z 10 500 130", "Far Other Z 10 500 130\nLink Z B 10 500 130 0 Closed")
+    text += "[RULES]\nRULE 1\nIF PIPE Link STATUS IS OPEN\nTHEN PIPE Far STATUS IS OPEN\n"
+    assert "Link" in pw.shutoff(hill(tmp_path, text), "Street", duration="1h").summary["open_valves"]
+
+
+@pytest.mark.parametrize("step", ["0:01", "0:00:30"])
+def test_short_steps_hide_nobody_where_another_node_is_always_short(tmp_path, step):
+    text = HILL.replace("Z 0 0", "Z 45 1") + f"[TIMES]\nHydraulic Timestep {step}\n"
+    summary = pw.shutoff(hill(tmp_path, text), "Main", duration="3:30").summary
+    assert (summary["no_water_customers"], summary["crew_has_h"]) == pytest.approx((100, LASTS_H), abs=0.02)
+
+
+def test_a_model_that_runs_dry_by_itself_says_so_and_those_hours_are_not_the_best(tmp_path):
+    text = HILL.replace("Main R A 10 500 130", "Main R A 10 500 130 0 Closed")
+    plan = pw.shutoff(hill(tmp_path, text), "Street", duration="2h", best_start=True)
+    assert plan.starts["dry_anyway_customers"].tolist() == [0, 0] + [100] * 22
+    assert plan.summary["best_start"] == "0:00"
+    assert "runs_dry_anyway" in kinds(pw.shutoff(hill(tmp_path, text), "Street", duration="4h"))
+
+
+def test_a_tank_that_only_stops_filling_hides_nothing(tmp_path):
+    text = (
+        "[JUNCTIONS]\nA 0 10\n[RESERVOIRS]\nR 53\n[TANKS]\nT 50 2 0 4 10\n[PIPES]\nMain R A 100 300 130\nFill A T "
+        "100 300 130\n"
+    )
+    system = pw.load(write(tmp_path, "m.inp", text + "[OPTIONS]\nUnits LPS\n"), valves="generate:N")
+    (warning,) = (w for w in pw.criticality(system, duration="0").warning_details if w.kind == "tanks_hide")
+    assert "(link Main), 10 L/s" in warning.message
+    assert "Fill" not in warning.message
 
 
 @pytest.mark.parametrize(

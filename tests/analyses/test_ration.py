@@ -42,7 +42,8 @@ def assert_cuts_what_it_claims(system, result):
         claimed = [segment for zone in row.zone.split(";") for segment in segments[zone]]
         plan = pw.shutoff(system, segments=claimed).summary
         assert sorted(plan["shut_segments"]) == sorted(claimed)
-        assert plan["isolated_segments"] == plan["shut_sources"] == []
+        assert plan["isolated_segments"] == []
+        assert not set(plan["shut_sources"]) & set(system.network.node_ids[system.network.is_store])
         assert sorted(plan["close_valves"]) == sorted(row.valves_to_close.split(";"))
         unfed = ~result._study.graph.node_fed
         wanted = result._study.snapshot.wanted_lps

@@ -181,35 +181,31 @@ def test_an_unsolved_plan_says_so(page):
     expect(figure(page, "Shortage")).to_have_text("–")
 
 
-def test_open_incidents_count_in_later_plans_and_keep_their_valves_closed(page):
+def test_active_incidents_count_in_later_plans_and_keep_their_valves_closed(page):
     for pipe, valves in (("P2", ["V1", "V2"]), ("P5", ["V4", "V5"])):
-        click(page, "pipe", pipe)
+        find(page, pipe)
         expect_to_close(page, *valves)
-        button(page, "Save as incident").click()
+        button(page, "Start incident").click()
         submit(page, "Save")
-        expect(page.get_by_role("heading", name=f"Break on {pipe}")).to_be_visible()
-    expect(page.locator("#other-valves")).to_contain_text(re.compile("V2.*Shut off for an open incident"))
+        for valve in valves:
+            button(page, f"Closed: {valve}").click()
+        expect(button(page, "The pipe is isolated")).to_be_visible()
     expect(page.locator("#plan")).to_contain_text("2 L/s of it from open incidents")
     expect(page.locator(".pw-key")).to_contain_text("Open incident")
 
-    link(page, "Break on P2").click()
-    expect_to_close(page, "V1", "V2")  # the earlier incident keeps the valve that they share
+    tab(page, "Incidents")
+    button(page, "End: Break on P2").click()
+    expect(page.locator("dialog .warning li")).to_have_text("V2: Break on P5 needs it")
+    expect(page.get_by_role("dialog")).to_contain_text("may be reopened: V1")
+    submit(page, "End incident")
+    link(page, "See the valves").click()
+    button(page, "Opened: V1").click()
+    expect(page.locator("#left-closed")).to_have_count(0)
+    expect(page.locator("#at-work .name")).to_have_text(["V2", "V4", "V5"])
 
     tab(page, "Incidents")
-    button(page, "Close: Break on P2").click()
-    expect(page.locator("dialog .warning li")).to_have_text("V2, for “Break on P5”")
-    expect(page.get_by_role("dialog")).to_contain_text("May be opened again: V1")
-    submit(page, "Close incident")
-    link(page, "Break on P5").click()
-    expect_to_close(page, "V2", "V4", "V5")
-
-    button(page, "Will not close: V5").click()
-    button(page, "Update incident").click()
-    expect(button(page, "Close incident…")).to_be_visible()
-    tab(page, "Incidents")
-    expect(page.get_by_label("Open incidents")).to_contain_text("Failed: V5")
-    button(page, "Reopen: Break on P2").click()
-    expect(page.get_by_label("Open incidents").locator("li")).to_have_count(2)
+    button(page, "Start again: Break on P2").click()
+    expect(page.get_by_label("Active incidents").locator("li")).to_have_count(2)
 
 
 def test_a_lasting_valve_state_changes_plans(page):

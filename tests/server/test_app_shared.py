@@ -5,7 +5,7 @@ import pytest
 from browser import chromium
 from playwright.sync_api import expect
 from serving import ok, running_server
-from web_app import button, click, expect_to_close, link, new_village, opened, submit, tab
+from web_app import button, expect_listed, expect_to_close, find, link, new_village, opened, submit, tab
 
 from pipewarden.cli.serving import settings_of
 from pipewarden.server.accounts import Accounts
@@ -24,7 +24,7 @@ def browser():
 def url(tmp_path_factory):
     data = tmp_path_factory.mktemp("data")
     sessions = open_database(settings_of(data, None))
-    for name, role in (("ann", "editor"), ("bob", "editor"), ("vi", "viewer")):
+    for name, role in (("ann", "editor"), ("bob", "editor"), ("vi", "viewer"), ("cy", "crew")):
         Accounts(sessions).put(name, role, PASSWORD)
     sessions.kw["bind"].dispose()
     with running_server(data, "--sign-in") as (url, _):
@@ -53,12 +53,14 @@ def test_a_viewer_plans_but_is_offered_no_change(browser, url, incident):
         sign_in(page, "vi", "not the password")
         expect(page.get_by_role("alert")).to_have_text("The name or the password is wrong.")
         sign_in(page, "vi")
-        expect_to_close(page, "V1", "V2")
+        expect_listed(page, "done", "V1", "V2")
+        expect(page.locator("#steps .ticks button")).to_have_count(0)
         expect(page.locator(".side footer .button")).to_have_text(["Crew sheet", "Customer list"])
         expect(page.get_by_role("option", name="Add a network…")).to_have_count(0)
+        find(page, "P3")
         button(page, "Will not close: V2").click()
-        expect_to_close(page, "V1", "V4", "V5")
-        expect(button(page, "Update incident")).to_have_count(0)
+        expect_to_close(page, "V4", "V5")
+        expect(button(page, "Start incident")).to_have_count(0)
 
         tab(page, "Incidents")
         expect(page.locator(".side button")).to_have_text(["Locate"])
@@ -87,33 +89,64 @@ def test_two_editors_see_each_others_changes_and_cannot_overwrite_them(browser, 
         button(bob, "Cancel").click()
         expect(bob.get_by_role("heading", name="Burst, says ann")).to_be_visible()
 
-        button(bob, "Will not close: V1").click()
-        button(ann, "Will not close: V2").click()
+        for page, pipe in ((bob, "P4"), (ann, "P6")):
+            button(page, "+ Add pipes").click()
+            find(page, pipe)
         button(ann, "Update incident").click()
         expect(bob.locator(".side")).to_contain_text("Someone else (ann) changed this incident")
         button(bob, "Load their version").click()
-        expect_to_close(bob, "V1", "V4", "V5")
+        expect_listed(bob, "close", "V5")
 
 
 def test_an_ended_session_asks_for_sign_in_and_goes_on_where_it_was(browser, url, incident):
     with opened(browser, url, incident, refusals=[401]) as page:
         sign_in(page, "ann")
-        expect_to_close(page, "V1", "V2")
+        expect_listed(page, "done", "V1", "V2")
         page.context.clear_cookies()
         expect(page.get_by_text("Your session has ended")).to_be_visible()
         sign_in(page, "ann")
-        expect_to_close(page, "V1", "V2")
+        expect_listed(page, "done", "V1", "V2")
 
 
 def test_a_lost_server_is_shown_and_no_old_plan_stands_in(browser, url, incident):
     with opened(browser, url, incident, refusals=["ERR_INTERNET_DISCONNECTED"]) as page:
         sign_in(page, "ann")
-        expect_to_close(page, "V1", "V2")
+        expect_listed(page, "done", "V1", "V2")
         page.context.set_offline(True)
-        click(page, "pipe", "P6")
+        find(page, "P6")
         expect(page.locator("#offline")).to_be_visible()
         expect(page.locator("#to-close")).to_have_count(0)
         page.context.set_offline(False)
         button(page, "Try again").click()
         expect_to_close(page, "V5")
         expect(page.locator("#offline")).to_be_hidden()
+
+
+def test_a_link_to_a_crew_sheet_leads_through_sign_in(browser, url, incident):
+    network, query = incident.split("/shutoff")
+    with opened(browser, url) as page:
+        page.goto(f"{url}/api/networks/{network}/crew-sheet{query}")
+        sign_in(page, "cy")
+        expect(page.get_by_role("heading", name="Valves to close")).to_be_visible()
+        expect(page.get_by_role("heading", name="Burst")).to_be_visible()
+
+
+def test_a_crew_runs_incidents_and_changes_no_network(url, incident):
+    network = f"/api/networks/{incident.partition('/')[0]}"
+    with httpx.Client(base_url=url, timeout=60) as client:
+        ok(client.post("/api/session", json={"name": "cy", "password": PASSWORD}))
+        body = {"title": "Leak", "pipes": ["P6"], "stage": "active"}
+        own = f"{network}/incidents/{ok(client.post(f'{network}/incidents', json=body))['id']}"
+        assert ok(client.post(f"{network}/valve-log", json={"valve": "V5", "action": "closed"}))["by"] == "cy"
+        ok(client.post(f"{own}/events", json={"event": "isolated"}))
+        ok(client.put(own, json=body | {"stage": "restored", "version": 1}))
+        refused = [
+            client.delete(network, params={"version": 1}),
+            client.delete(own, params={"version": 2}),
+            client.put(network, json={"name": "Mine", "conditions": {}, "version": 1}),
+            client.put(f"{network}/valve-states", json={"valve": "V5", "closed": True, "operable": True}),
+            client.post(f"{network}/revisions", files={"valves": ("v.csv", "link,node\nP2,A\n")}),
+            client.post(f"{network}/restore"),
+            client.post("/api/demos/gas"),
+        ]
+        assert {response.status_code for response in refused} == {403}

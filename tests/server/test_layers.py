@@ -7,7 +7,7 @@ import pytest
 from layers import CASES
 from made_up import VILLAGE
 from serving import ok, start_job, upload, wait_for_job
-from sqlalchemy import create_engine, make_url, update
+from sqlalchemy import create_engine, make_url, null, update
 
 import pipewarden as pw
 from pipewarden.cli.serving import settings_of
@@ -72,6 +72,7 @@ def test_what_was_stored_for_an_air_valve_breaks_nothing(client):
     with client.app.state.services.sessions.begin() as session:
         network = session.get(tables.Network, 1)
         network.check = network.check | {"valves": 2, "segments": 3}
+        session.execute(update(tables.Incident).values(places=null()))
         session.execute(update(tables.Incident).filter_by(title="By pipe").values(failed_valves=["AV1"]))
         session.execute(update(tables.Incident).filter_by(title="By number").values(pipes=[], segments=["S3"]))
     plan = ok(client.post(f"{url}/shutoff", json={"pipes": ["P2"]}))

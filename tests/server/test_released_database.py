@@ -60,3 +60,14 @@ def test_all_that_was_stored_is_there_and_can_be_worked_with(released):
     assert (sorted(plan["close_valves"]), plan["open_incidents"]) == (["V2", "V3"], [{"id": 2, "title": "Open burst"}])
     job = wait_for_job(released, ok(start_job(released, {"id": 1}, "compare", scenario=1)))
     assert (job["status"], job["error"]) == ("done", "")
+
+
+def test_its_open_incident_is_active_with_its_valves_assumed_closed(released):
+    assert [row["stage"] for row in ok(released.get("/api/networks/1/incidents"))] == ["active", "restored"]
+    steps = ok(released.get("/api/networks/1/incidents/2/steps"))
+    assert [steps[name] for name in ("close", "isolated", "assumed", "may_reopen")] == [[], True, True, ["V5"]]
+    log = ok(released.get("/api/networks/1/valve-log"))
+    assert [(one["valve"], one["action"], one["assumed"]) for one in log] == [
+        ("V1", "stuck", True),
+        ("V5", "closed", True),
+    ]

@@ -13,10 +13,11 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from serving import ok, running_server, start_job, wait_for_job
 
+from pipewarden.server.projects import FORMAT
 from pipewarden.server.tables import Base
 
 ROAD = '{"type":"Feature","properties":{},"geometry":{"type":"LineString","coordinates":[[0,9],[500,9]]}}'
-PARTS = ("valve-states", "scenarios", "incidents", "backgrounds", "jobs")
+PARTS = ("valve-states", "scenarios", "incidents", "backgrounds", "jobs", "valve-log")
 
 
 def fill(client, network):
@@ -30,7 +31,7 @@ def fill(client, network):
 
 def everything(client, url):
     def bare(row):
-        return {key: value for key, value in row.items() if key not in ("id", "network_id", "version")}
+        return {key: value for key, value in row.items() if key not in ("id", "network_id", "version", "incident")}
 
     found = {part: ok(client.get(f"{url}/{part}")) for part in PARTS}
     files = [
@@ -59,6 +60,11 @@ def test_a_project_survives_a_restart_and_an_export(open_client, database, add_v
         assert everything(client, network["url"]) == before
         project = ok(client.get(f"{network['url']}/project")).content
         ok(client.delete(network["url"], params={"version": 1}))
+        assert (client.get(network["url"]).status_code, ok(client.get("/api/networks"))) == (404, [])
+        ok(client.post(f"{network['url']}/restore"))
+        assert everything(client, network["url"])[1:] == before[1:]
+        ok(client.delete(network["url"], params={"version": 3}))
+        ok(client.delete(f"/api/deleted-networks/{network['id']}"))
         with client.app.state.services.sessions() as session:
             assert [
                 table.name for table in Base.metadata.sorted_tables if session.execute(table.select()).first()
@@ -75,15 +81,17 @@ def test_a_project_of_format_1_imports(client):
             archive.write(path, path.relative_to(folder))
     network = ok(client.post("/api/projects", files={"file": ("old.pwproject", packed.getvalue())}))
     _, parts, files, valves = everything(client, f"/api/networks/{network['id']}")
-    assert ([len(rows) for rows in parts.values()], len(files)) == ([1] * 5, 1)
+    assert ([len(rows) for rows in parts.values()], len(files)) == ([1] * 6, 1)
     assert [valve["valve"] for valve in valves] == ["V1", "V2"]
+    assert [(one["valve"], one["action"], one["assumed"]) for one in parts["valve-log"]] == [("V5", "closed", True)]
+    assert parts["incidents"][0]["stage"] == "active"
 
 
 @pytest.mark.parametrize("damage", ["newer", "file missing", "not a zip"])
 def test_a_damaged_project_adds_nothing(client, add_village, damage):
     with zipfile.ZipFile(io.BytesIO(client.get(f"{add_village(client)['url']}/project").content)) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()[damage == "file missing" :]}
-    parts["project.json"] = json.dumps(json.loads(parts["project.json"]) | {"format": 1 + (damage == "newer")})
+    parts["project.json"] = json.dumps(json.loads(parts["project.json"]) | {"format": FORMAT + (damage == "newer")})
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for name, content in parts.items():
             archive.writestr(name, content)

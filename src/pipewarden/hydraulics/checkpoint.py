@@ -23,7 +23,8 @@ _SAVE_EVERY_S = 1.0
 def _code() -> bytes:
     """Results of another version of the solvers are not reused either."""
     package = Path(__file__).parents[1]
-    files = [file for part in ("epanet", "topology", "hydraulics") for file in (package / part).rglob("*.py")]
+    parts = "epanet", "network", "readers/inp", "topology", "hydraulics"
+    files = [file for part in parts for file in (package / part).rglob("*.py")]
     texts = sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in files)
     return hashlib.sha256(b"".join(texts)).digest()
 

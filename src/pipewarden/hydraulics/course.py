@@ -68,5 +68,7 @@ class Steps:
 class Courses(Protocol):
     """Runs outages of one `Period`, each independently of the others. One thread at a time."""
 
+    waypoints: list[Waypoint]  # of a run that was made alone, with its state at the end
+
     def run(self, cuts: Cuts, length_s: np.ndarray, record: Callable[[Steps], None]) -> tuple[np.ndarray, np.ndarray]:
         """`cuts` are only what is shut. Returns `Answered` for each run, and its `steps.imbalance`."""

@@ -111,7 +111,6 @@ class Course:
     losses: Losses
     pieces: Pieces
     waypoints: list[Waypoint]
-    pressure_rise_m: np.ndarray  # by node, at the start; NaN where either run has no water
 
 
 class Lasting:
@@ -126,7 +125,7 @@ class Lasting:
         compute.report("Running the undamaged model over time", 0, 0)
         with self._reference.borrow() as reference:
             undamaged, self.waypoints = self._undamaged(reference), reference.waypoints
-            self._first_pressure_m = reference.first_pressure_m
+            self._highest_pressure_m = reference.highest_pressure_m
         if undamaged is None:
             snapshot = period.snapshot
             stop_s = self.waypoints[-1].time_s if self.waypoints else snapshot.time_s
@@ -205,20 +204,28 @@ class Lasting:
             allowed = allowance_m3(theirs, self.demand_m3(job.marks.items[last]))
             self.differences += zip(np.abs(losses.unserved_m3[last] - theirs).tolist(), allowed.tolist(), strict=True)
 
-    def course(self, outage: Sequence[int], instead: Snapshot | None = None) -> Course | None:
-        """For the whole length, by EPANET. `instead` is the same moment with other links open."""
+    def course(self, outage: Sequence[int]) -> Course | None:
+        """For the whole length. EPANET goes first, since it is done with one run before our own engine has started."""
+        with self._reference.borrow() as reference:
+            course = self._course(reference, self.undamaged, outage)
+        if course is None and (native := self._native()):
+            with native[0].borrow() as engine:
+                course = self._course(engine, native[1], outage)
+        return course
+
+    def course_with(self, opened: Snapshot, outage: Sequence[int]) -> tuple[Course | None, np.ndarray]:
+        """From the same moment with other links open. Also by how much each node's highest pressure is higher."""
+        engine = EpanetCourses(replace(self.period, snapshot=opened))
+        return self._course(engine, self.undamaged, outage), engine.highest_pressure_m - self._highest_pressure_m
+
+    def _course(self, engine: Courses, undamaged: Undamaged, outage: Sequence[int]) -> Course | None:
         made: list[Steps] = []
-        pool = Pool(partial(EpanetCourses, replace(self.period, snapshot=instead))) if instead else self._reference
-        with pool.borrow() as reference:
-            cuts = shut_by(self.graph, Ragged.of([outage]))
-            answered, (imbalance,) = reference.run(cuts, np.array([self.length_s]), made.append)
-            waypoints, pressure_m = reference.waypoints, reference.first_pressure_m
+        cuts = shut_by(self.graph, Ragged.of([outage]))
+        answered, (imbalance,) = engine.run(cuts, np.array([self.length_s]), made.append)
         if answered[0] == Answered.UNSOLVED or imbalance > _MOST_IMBALANCE:
             return None
         steps, marks = Steps.joined(made), Ragged.of([[self.length_s]])
-        ledger = Ledger(self.undamaged, marks)
+        ledger = Ledger(undamaged, marks)
         ledger.record(steps)
-        losses = Losses(
-            marks, answered=answered, **{name: _tidy(getattr(ledger, name)) for name in (*_BY_MARK, *_BY_RUN)}
-        )
-        return Course(losses, self.undamaged.compare(steps), waypoints, pressure_m - self._first_pressure_m)
+        totals = {name: _tidy(getattr(ledger, name)) for name in (*_BY_MARK, *_BY_RUN)}
+        return Course(Losses(marks, answered=answered, **totals), undamaged.compare(steps), engine.waypoints)

@@ -22,6 +22,7 @@ class Pieces:
     length_s: np.ndarray
     shortage_lps: np.ndarray
     lost_customers: np.ndarray  # each counts by the share that it loses
+    harmed_customers: np.ndarray  # likewise, but less none who gain
     short_customers: np.ndarray
     no_water_customers: np.ndarray
     counts: np.ndarray  # it is no mere shift of an event
@@ -51,6 +52,17 @@ class Undamaged:
         is_short = np.pad(self.steps.short.sizes > 0, 1)
         return ~(is_short[:-2] | is_short[1:-1] | is_short[2:])
 
+    @cached_property
+    def _shortest_s(self) -> float:
+        """That a piece must last to count. Of each full step at least one does, however short the model's steps are."""
+        clock = self.period.snapshot.network.hydraulics.operation.clock
+        return min(_SHIFTED_S, min(clock.step_s, clock.pattern_step_s, clock.report_step_s) / 2)
+
+    @cached_property
+    def without_water(self) -> Ragged:
+        """By step, the nodes that have none although nothing is shut."""
+        return self.steps.short.where(self.steps.share < NO_WATER_SHARE)
+
     @property
     def missing_m3(self) -> float:
         return float(self.steps.missing_lps @ self.steps.length_s) / 1000
@@ -77,9 +89,10 @@ class Undamaged:
             length_s,
             shortage_lps=steps.missing_lps[own] - usual.missing_lps[other],
             lost_customers=_lacking(steps, customers)[own] - self._lacking[other],
+            harmed_customers=np.bincount(piece, customers[nodes.items] * np.maximum(usual_share - share, 0), len(own)),
             short_customers=nodes.where(newly_short).total(customers),
             no_water_customers=without_water.total(customers),
-            counts=(length_s >= _SHIFTED_S) | self._is_steady[other],
+            counts=(length_s >= self._shortest_s) | self._is_steady[other],
             felt=nodes.where(newly_short | (share < usual_share - _MARKEDLY)),
             without_water=without_water,
         )

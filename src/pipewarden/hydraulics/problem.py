@@ -9,7 +9,7 @@ import numpy as np
 
 from pipewarden.errors import InputError, some
 from pipewarden.network.model import Frozen, Network, NodeKind, is_one_way
-from pipewarden.network.operation import Mode
+from pipewarden.network.operation import BACKWARD, FORWARD, Mode
 from pipewarden.network.system import System
 from pipewarden.options import Conditions
 from pipewarden.ragged import Ragged
@@ -45,7 +45,10 @@ class Snapshot(Frozen):
         model, opened = self.network.hydraulics, self.valved_shut & ~valved_shut
         mode, setting = np.where(opened, model.mode, self.mode), np.where(opened, model.setting, self.setting)
         mode[also] = Mode.OPEN
-        return replace(self, mode=mode, setting=setting, valved_shut=valved_shut)
+        commands, known = self.commands.copy(), model.operation.commands
+        opening = np.flatnonzero(np.isin(model.operation.links[known["slot"]], also) & (known["mode"] == Mode.OPEN))
+        commands[known["slot"][opening]] = opening
+        return replace(self, mode=mode, setting=setting, commands=commands, valved_shut=valved_shut)
 
     @cached_property
     def wanted_lps(self) -> np.ndarray:
@@ -73,7 +76,16 @@ class Snapshot(Frozen):
         """An empty tank is no source, but water that reaches it may pass on."""
         network, usable = self.network, self.mode != Mode.CLOSED
         one_way = is_one_way(network.link_kind, self.mode)
-        return Passage(forward=usable, backward=usable & ~one_way, source=network.is_store & ~self.empty)
+        now = Passage(forward=usable, backward=usable & ~one_way, source=network.is_store & ~self.empty)
+        return replace(now, at_any_time=self._at_any_time(now))
+
+    def _at_any_time(self, now: Passage) -> Passage:
+        network, operation = self.network, self.network.hydraulics.operation
+        ways, source = np.zeros(network.link_count, np.int64), network.is_store.copy()
+        np.bitwise_or.at(ways, operation.links[operation.commands["slot"]], operation.commands["ways"])
+        ways[self.valved_shut | network.always_closed] = 0
+        source[network.hydraulics.demands.injecting] = True
+        return Passage(now.forward | (ways & FORWARD > 0), now.backward | (ways & BACKWARD > 0), source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +159,7 @@ class Answers:
     by: np.ndarray  # `Answered` for each outage
     short: Ragged  # the live nodes that get less than their demand
     missing_lps: np.ndarray  # what each of those lacks
-    from_tanks_lps: np.ndarray  # by outage: what all tanks give, less what they take
+    from_tanks_lps: np.ndarray  # by outage: all that tanks give, whatever others take
 
 
 class Engine(Protocol):

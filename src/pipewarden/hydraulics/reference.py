@@ -51,7 +51,8 @@ class EpanetEngine:
     def _from_tanks_lps(self) -> float:
         assert self._simulation is not None
         project, tanks = self._simulation.project, self._simulation.tanks.nodes
-        return -sum(project.node_value(tank, Node.DEMAND) for tank in tanks) * self._simulation.network.units.flow_lps
+        given = sum(max(-project.node_value(tank, Node.DEMAND), 0) for tank in tanks)
+        return given * self._simulation.network.units.flow_lps
 
     def solve(self, cuts: Cuts) -> Answers:
         by, from_tanks, short, missing = np.zeros(len(cuts), np.int8), np.zeros(len(cuts)), [], []

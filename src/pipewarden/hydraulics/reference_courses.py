@@ -19,7 +19,7 @@ class EpanetCourses:
         self._period = period
         self._simulation: Simulation | None = None
         self.waypoints: list[Waypoint] = []  # of the latest run, and its state at the end
-        self.first_pressure_m = np.zeros(0)  # likewise; NaN at a dry node
+        self.highest_pressure_m = np.zeros(0)  # likewise; NaN at a node that was dry throughout
 
     def run(self, cuts: Cuts, length_s: np.ndarray, record: Callable[[Steps], None]) -> tuple[np.ndarray, np.ndarray]:
         answered, imbalance = np.zeros(len(cuts), np.int8), np.zeros(len(cuts))
@@ -39,14 +39,14 @@ class EpanetCourses:
 
     def _follow(self, stepper: Stepper, row: int, end_s: int, record: Callable[[Steps], None]) -> bool:
         run, start_s, made, listed = stepper.run, stepper.now_s, list[Steps](), 0
-        self.waypoints = []
+        self.waypoints, self.highest_pressure_m = [], np.full(stepper.network.node_count, np.nan)
         while (now_s := stepper.now_s) < end_s:
             if steps.chatters(stepper.plant, run, start_s) or not stepper.settle():
                 return False
-            if not self.waypoints:
-                self.first_pressure_m = np.where(stepper.dry, np.nan, stepper.pressure_m())
+            pressure_m = stepper.pressure_m()
+            self.highest_pressure_m = np.fmax(self.highest_pressure_m, np.where(stepper.dry, np.nan, pressure_m))
             self.waypoints.append(stepper.waypoint())
-            wanted, share = np.maximum(stepper.demand_lps, 0), self._shares(stepper)
+            wanted, share = np.maximum(stepper.demand_lps, 0), self._shares(stepper, pressure_m)
             short = np.flatnonzero((share < 1) & ((wanted > 0) | (self._period.customers > 0)))
             rows, starts_s, lengths_s = np.array([[row], [now_s], [stepper.advance(end_s)]])
             missing_lps, nodes = (
@@ -61,8 +61,8 @@ class EpanetCourses:
         self.waypoints.append(stepper.waypoint())
         return True
 
-    def _shares(self, stepper: Stepper) -> np.ndarray:
-        demand_lps, share = stepper.demand_lps, self._period.delivery.share(stepper.pressure_m())
+    def _shares(self, stepper: Stepper, pressure_m: np.ndarray) -> np.ndarray:
+        demand_lps, share = stepper.demand_lps, self._period.delivery.share(pressure_m)
         draws = demand_lps > 0
         share[draws] = 1 - stepper.missing_lps[draws] / demand_lps[draws]
         share[stepper.network.is_store] = 1

@@ -12,7 +12,7 @@ from pipewarden.operations.places import segments_at
 from pipewarden.ragged import Ragged
 from pipewarden.study.repairs import Duration, repair_times
 from pipewarden.study.study import Study
-from pipewarden.topology.isolation import FlowGraph, Passage
+from pipewarden.topology.isolation import FlowGraph
 from pipewarden.topology.shutoff import Bounds, bounds_of
 
 
@@ -36,11 +36,11 @@ class Ground:
     @cached_property
     def graph(self) -> FlowGraph:
         """Unlike the study's, it lets water through a normally closed valve that is opened."""
-        network, usual = self.study.network, self.study.graph.passage
+        network = self.study.network
         ties = self.valves.closed_links(network)
         ties[network.always_closed] = False
         ties[self.valves.link[self.valves.closed & (self.valves.link >= 0)]] = True
-        return FlowGraph(self.layout, Passage(usual.forward | ties, usual.backward | ties, usual.source))
+        return FlowGraph(self.layout, self.study.graph.passage.with_open(ties))
 
     def _segments_at(self, place: Place) -> list[int]:
         return segments_at(self.study, place)
@@ -86,5 +86,5 @@ class Ground:
 
     @cached_property
     def source_segments(self) -> np.ndarray:
-        segments = self.layout.node_segment[self.study.network.is_store]
+        segments = self.layout.node_segment[self.graph.at_any_time.passage.source]
         return np.unique(segments[segments >= 0])

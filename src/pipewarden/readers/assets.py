@@ -1,6 +1,8 @@
 """What is known of each pipe: age, material, break rate, repair time and costs."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +11,7 @@ from pipewarden.errors import InputError, count, some
 from pipewarden.network.details import PLACES
 from pipewarden.network.model import Network
 from pipewarden.network.system import Assets
-from pipewarden.options import LONGEST_S
+from pipewarden.options import LONGEST_S, parse_time
 from pipewarden.readers.features.kinds import kind_headings, read_laterals, read_untapped
 from pipewarden.readers.features.rows import in_use
 from pipewarden.readers.features.spare import doubt_spare, keep_details, spare_headings
@@ -42,13 +44,27 @@ def asset_columns(table: Table) -> dict[str, np.ndarray]:
     return {
         "install_year": years(table, "install_year"),
         "material": np.array(["" if is_missing(cell) else cell for cell in table.text("material")], object),
-        "repair_hours": table.numbers("repair_hours", 0, LONGEST_S // 3600),
+        "repair_hours": _repair_hours(table),
         "availability": table.numbers("availability", 0, 1),
         **{name: table.numbers(name, 0) for name in amounts},
         **{name: table.money(name) for name in ("replacement_cost", "repair_cost")},
         "lateral": read_laterals(table),
         "untapped": read_untapped(table),
     }
+
+
+def _repair_hours(table: Table) -> np.ndarray:
+    """Most analyses need none, so a cell that cannot be used is only warned of."""
+    hours = replace(table, faults=[]).numbers("repair_hours", 0, LONGEST_S // 3600)
+    for row, cell in enumerate(table.columns.get("repair_hours", ())):
+        if np.isnan(hours[row]) and re.search("[:a-zA-Z]", cell):
+            with suppress(InputError):
+                hours[row] = parse_time(cell, "time") / 3600
+        if not (hours[row] > 0 or is_missing(cell)):
+            hours[row] = np.nan
+            message = f"{table.labels['repair_hours']} is {cell!r}, so the usual repair time is assumed."
+            table.warn("repair_hours_unread", row, message, "Write hours above 0, such as 4.5 or 4:30.")
+    return hours
 
 
 def renamed_materials(known: Assets, materials: Mapping[str, str], reading: Reading) -> Assets:

@@ -131,7 +131,10 @@ class Incident(Numbered, Edited, Base):
 class Logged:
     """A row that is never changed. `key` is the sender's own, so that sending it again has no effect."""
 
-    __table_args__: ClassVar = (UniqueConstraint("network_id", "key"), {"sqlite_autoincrement": True})
+    @declared_attr.directive
+    def __table_args__(cls) -> tuple[Any, ...]:
+        return UniqueConstraint("network_id", "key"), {"sqlite_autoincrement": True}
+
     id: Mapped[int] = mapped_column(primary_key=True)
     at: Mapped[str]
     recorded_at: Mapped[str] = mapped_column(default=now)

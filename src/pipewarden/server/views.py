@@ -3,9 +3,9 @@
 import datetime
 from typing import Any
 
-import numpy as np
 from sqlalchemy import select
 
+from pipewarden.analyses.shutoff.cautions import sources_within
 from pipewarden.errors import some
 from pipewarden.operations.board import Board
 from pipewarden.operations.conflicts import conflicts
@@ -49,11 +49,7 @@ def _conflicts(board: Board) -> dict[int, list[Json]]:
 
 
 def _sources(board: Board, incident: Incident) -> list[str]:
-    network, inside = (
-        board.ground.study.network,
-        np.isin(board.ground.layout.node_segment, list(board.bounds(incident).shut)),
-    )
-    return network.node_ids[network.is_store & inside].tolist()
+    return sources_within(board.ground.study, board.bounds(incident))
 
 
 def steps(room: Room, row: tables.Incident) -> Json:

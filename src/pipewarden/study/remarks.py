@@ -16,7 +16,8 @@ UNDERMINING = (
     "unused_valve_column unused_pipe_column unused_source_column sources_guessed huge_segment"
 ).split()
 _THEN = (
-    "tanks_hide unused_option zone_valves kind_guessed customers_moved sources_left_out far_sources islands open_gaps "
+    "runs_dry_anyway repair_hours_unread tanks_hide unused_option zone_valves kind_guessed customers_moved "
+    "sources_left_out far_sources islands open_gaps "
     "unsnapped_valves valves_on_junctions drawn_twice no_units no_demand unbalanced already_short"
 ).split()
 _HARM = {kind: rank for rank, kind in enumerate(UNDERMINING + _THEN)}

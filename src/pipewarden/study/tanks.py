@@ -1,10 +1,11 @@
 """What a result for one moment cannot show: the losses that tanks make up for until they are empty."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipewarden.hydraulics.problem import Snapshot
-from pipewarden.network.operation import BACKWARD, FORWARD
-from pipewarden.topology.isolation import FlowGraph, Isolation, Passage
+from pipewarden.topology.isolation import FlowGraph, Isolation
 
 ONE_MOMENT = "Each outage is judged at that one moment, so tanks never empty and controls do not act."
 WORTH_NAMING = 0.02  # of all demand
@@ -18,8 +19,9 @@ def hidden_by_tanks(isolation: Isolation, snapshot: Snapshot, from_tanks_lps: di
     """
     wanted, layout = snapshot.wanted_lps, isolation.graph.segmentation
     hidden = np.zeros(layout.count)
-    hidden[list(from_tanks_lps)] = list(from_tanks_lps.values())
-    refilling = FlowGraph(layout, _from_reservoirs(snapshot))
+    hidden[list(from_tanks_lps)] = np.minimum(list(from_tanks_lps.values()), wanted.sum())
+    reservoirs = snapshot.network.is_store & ~snapshot.is_tank
+    refilling = FlowGraph(layout, replace(isolation.graph.at_any_time.passage, source=reservoirs))
     if refilling.passage.source.any():
         counted = wanted * (refilling.node_fed & isolation.graph.node_fed)
         hidden = np.maximum(hidden, Isolation(refilling).totals(counted) - isolation.totals(counted))
@@ -27,13 +29,3 @@ def hidden_by_tanks(isolation: Isolation, snapshot: Snapshot, from_tanks_lps: di
     return {
         int(segment): float(hidden[segment]) for segment in named[np.argsort(-hidden[named].round(3), kind="stable")]
     }
-
-
-def _from_reservoirs(snapshot: Snapshot) -> Passage:
-    """Where their water may go at some time, whatever controls do."""
-    network, operation, now = snapshot.network, snapshot.network.hydraulics.operation, snapshot.passage
-    ways = np.zeros(network.link_count, np.int64)
-    np.bitwise_or.at(ways, operation.links[operation.commands["slot"]], operation.commands["ways"])
-    ways[snapshot.valved_shut] = 0
-    source = network.is_store & ~snapshot.is_tank
-    return Passage(now.forward | (ways & FORWARD > 0), now.backward | (ways & BACKWARD > 0), source)

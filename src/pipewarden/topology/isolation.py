@@ -22,6 +22,11 @@ class Passage:
     forward: np.ndarray  # by link
     backward: np.ndarray
     source: np.ndarray  # by node
+    at_any_time: "Passage | None" = None  # where it may go once controls act or tanks fill, if that is further
+
+    def with_open(self, links: np.ndarray) -> "Passage":
+        later = self.at_any_time and self.at_any_time.with_open(links)
+        return Passage(self.forward | links, self.backward | links, self.source, later)
 
 
 class FlowGraph:
@@ -72,6 +77,10 @@ class FlowGraph:
         standing = np.ones(self.size, bool)
         standing[self.segment_cells.take(np.array(shut, np.int64)).items] = False
         return reached(self.size, origin[standing[target]], target[standing[target]], np.zeros(1, np.int64))
+
+    @cached_property
+    def at_any_time(self) -> "FlowGraph":
+        return FlowGraph(self.segmentation, self.passage.at_any_time) if self.passage.at_any_time else self
 
     @cached_property
     def node_fed(self) -> np.ndarray:

@@ -65,8 +65,11 @@ def plan_shutoff(graph: FlowGraph, segments: list[int], failed: np.ndarray) -> P
 
 
 def bounds_of(graph: FlowGraph, segments: Sequence[int], leaking: np.ndarray, closed: np.ndarray) -> Bounds:
-    """Around the valves marked as `leaking`. Those marked as `closed` are so in any case."""
-    layout = graph.segmentation
+    """Around the valves marked as `leaking`. Those marked as `closed` are so in any case.
+
+    A far side is dry only if no pump, control or well can ever feed it while the work lasts.
+    """
+    layout, graph = graph.segmentation, graph.at_any_time
     valves = layout.valves
     shut = dict.fromkeys(segments, -1)
     queue = list(shut)

@@ -5,14 +5,19 @@ import numpy as np
 from pipewarden.errors import some
 from pipewarden.study.study import Study
 from pipewarden.study.tanks import ONE_MOMENT, WORTH_NAMING
-from pipewarden.topology.shutoff import Plan, Role
+from pipewarden.topology.shutoff import Bounds, Plan, Role
 from pipewarden.wording import option
+
+
+def sources_within(study: Study, bounds: Bounds) -> list[str]:
+    """With the junctions that inject, such as wells."""
+    inside = np.isin(study.layout.node_segment, list(bounds.shut))
+    return study.network.node_ids[study.graph.at_any_time.passage.source & inside].tolist()
 
 
 def caution(study: Study, plan: Plan, pipe_segments: dict[str, list[int]], failed: np.ndarray) -> list[str]:
     """Says what a crew must know, and returns the sources to shut."""
-    layout, network = study.layout, study.network
-    sources = network.node_ids[network.is_store & np.isin(layout.node_segment, list(plan.shut))].tolist()
+    layout, sources = study.layout, sources_within(study, plan)
     if sources:
         message = f"Valves alone will not do: the shut area holds {some(sources)}, which must be shut too."
         study.warn("source_to_shut", message, severity="urgent")
@@ -42,14 +47,15 @@ def caution(study: Study, plan: Plan, pipe_segments: dict[str, list[int]], faile
     return sources
 
 
-def caution_on_tanks(study: Study, from_tanks_lps: float) -> None:
+def caution_on_tanks(study: Study, from_tanks_lps: float, *, has_failed: bool) -> None:
     """For a plan that is judged at its first moment alone."""
     if not study.snapshot.is_tank.any():
         return
     study.assumptions.append(ONE_MOMENT)
     if from_tanks_lps > WORTH_NAMING * study.supply.demand_lps:
-        message = f"Tanks make up for {study.network.units.say(from_tanks_lps)} of this outage, until they are empty."
-        study.warn("tanks_hide", message, "Its course over time shows whether they last.")
+        given = study.network.units.say(min(from_tanks_lps, study.supply.demand_lps))
+        mend = f"Try a shorter {option('duration')}." if has_failed else "Its course over time shows whether they last."
+        study.warn("tanks_hide", f"Tanks make up for {given} of this outage, until they are empty.", mend)
 
 
 def _warn_of_records(study: Study, plan: Plan, pipes: list[str]) -> None:

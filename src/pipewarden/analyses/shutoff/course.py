@@ -10,6 +10,7 @@ from pipewarden.errors import SolverError
 from pipewarden.hydraulics.course import Period, Waypoint
 from pipewarden.hydraulics.duration import Course, Lasting
 from pipewarden.hydraulics.ledger import Pieces
+from pipewarden.hydraulics.problem import Snapshot
 from pipewarden.hydraulics.snapshot import snapshots
 from pipewarden.hydraulics.stepping.state import DAY_S, EMPTY
 from pipewarden.hydraulics.supply import UNSOLVED
@@ -18,6 +19,10 @@ from pipewarden.ragged import Ragged
 from pipewarden.study.study import Study
 
 FIGURES = ("unserved_m3", "customer_hours", "first_shortage_h", "lost_customer_hours", "no_water_customers")
+_OF_STARTS = (
+    "at clock lost_customer_hours unserved_m3 no_water_customers first_shortage_h least_stored_m3 "
+    "dry_anyway_customers status"
+).split()
 
 
 def figures_of(course: Course | None) -> dict[str, float]:
@@ -52,7 +57,7 @@ def hourly_table(study: Study, lasting: Lasting, course: Course) -> pd.DataFrame
             "from_h": edges[:-1] / 3600,
             "clock": np.array([time_of_day(study, start_s + edge) for edge in edges[:-1]], object),
             "no_water_customers": most(pieces.no_water_customers),
-            "short_customers": most(pieces.short_customers),
+            "short_customers": most(pieces.felt.total(study.customers)),
             "shortage_lps": (np.diff(litres) / np.diff(edges)).round(6) + 0.0,
             "unserved_m3": (np.diff(litres) / 1000).round(6) + 0.0,
             "lost_customer_hours": (np.diff(so_far(pieces.lost_customers)) / 3600).round(6) + 0.0,
@@ -129,20 +134,36 @@ def start_table(study: Study, outage: list[int], length_s: int) -> pd.DataFrame:
     moments = snapshots(study.network, snapshot.valved_shut, times_s)
     for time_s in times_s.tolist():
         study.compute.report("Trying each hour of the day", len(rows), len(times_s))
-        course = None
+        row: dict[str, object] = {"at": clock(time_s), "clock": time_of_day(study, time_s), "status": UNSOLVED}
         with suppress(SolverError):
             if moment := next(moments, None):
-                period = Period(moment, study.delivery, study.customers)
-                course = Lasting(study.graph, period, length_s, replace(study.compute, progress=None)).course(outage)
-        row = {"at": clock(time_s), "clock": time_of_day(study, time_s), **figures_of(course)}
-        rows.append(row | {"status": "ok" if course else UNSOLVED})
-    columns = "at clock lost_customer_hours unserved_m3 no_water_customers first_shortage_h status"
-    table = pd.DataFrame(rows)[columns.split()]
+                row |= _start_at(study, moment, outage, length_s)
+        rows.append(row)
+    table = pd.DataFrame(rows, columns=_OF_STARTS)
     return table.assign(best=table.index == _best(table))
 
 
+def _start_at(study: Study, moment: Snapshot, outage: list[int], length_s: int) -> dict[str, object]:
+    period, tanks = Period(moment, study.delivery, study.customers), study.network.hydraulics.operation.tanks
+    lasting = Lasting(study.graph, period, length_s, replace(study.compute, progress=None))
+    if (course := lasting.course(outage)) is None:
+        return {}
+    stored_m3 = [(point.level_m[: len(tanks)] - tanks["low_m"]) @ tanks["area_m2"] for point in course.waypoints]
+    return {
+        **figures_of(course),
+        "least_stored_m3": round(min(stored_m3), 3) + 0.0,
+        "dry_anyway_customers": lasting.undamaged.without_water.total(study.customers).max(),
+        "status": "ok",
+    }
+
+
 def _best(starts: pd.DataFrame) -> int:
-    """The least water unserved, among the starts within 0.1% of the fewest customer-hours; -1 if none is solved."""
+    """Within 0.1% of the fewest customer-hours: the least water unserved, and then the most left in the tanks.
+
+    An hour does not count as good because its customers would be dry anyway. -1 if none is solved.
+    """
+    starts = starts[starts["dry_anyway_customers"] == starts["dry_anyway_customers"].min()]
     hours = starts["lost_customer_hours"]
     close = starts[hours <= hours.min() + 1e-3 * abs(hours.min()) + 1e-3]
-    return int(close["unserved_m3"].round(3).idxmin()) if len(close) else -1
+    order = np.lexsort((-close["least_stored_m3"].round(1), close["unserved_m3"].round(3)))
+    return int(close.index[order[0]]) if len(close) else -1

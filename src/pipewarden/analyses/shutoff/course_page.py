@@ -31,7 +31,12 @@ def course_figures(build: Builder, result: Shutoff) -> list[Figure]:
     if result.openings is not None and len(result.openings):
         best = result.openings.iloc[0]
         note = f"saves {readable(best['customer_hours_saved'])} customer-hours"
-        figures.append(Figure("Closed valve that restores supply", best["valve"], note))
+        if best["no_water_customers"] > 0:
+            note += f", and leaves {best['no_water_customers']:,.0f} without"
+        is_cure = not (best["no_water_customers"] > 0 or best["newly_short_customers"] > 0)
+        figures.append(
+            Figure(f"Closed valve that {'restores supply' if is_cure else 'helps in part'}", best["valve"], note)
+        )
     if result.starts is not None and result.starts["best"].any():
         best, worst = result.starts[result.starts["best"]].iloc[0], result.starts["lost_customer_hours"].max()
         note = (
@@ -47,12 +52,10 @@ def _time_left(result: Shutoff) -> Figure:
     emptied = some(f"{tank} after {_after(hours)}" for tank, hours in summary["tanks_empty_after_h"].items())
     tanks = f"; empty: tank {emptied}" if summary["tanks_empty_after_h"] else ""
     if np.isnan(hours := summary["crew_has_h"]):
-        return Figure(
-            "The crew has", f"over {_after(summary['duration_h'])}", f"nobody beyond the closed valves runs dry{tanks}"
-        )
+        return Figure("The crew has", f"over {_after(summary['duration_h'])}", f"nobody else runs dry{tanks}")
     if hours == 0:
-        return Figure("The crew has", "no time", f"some beyond the closed valves have no water at once{tanks}")
-    return Figure("The crew has", _after(hours), f"until customers beyond the closed valves have no water{tanks}")
+        return Figure("The crew has", "no time", f"others than those cut off have no water at once{tanks}")
+    return Figure("The crew has", _after(hours), f"until others than those cut off have no water{tanks}")
 
 
 def course_charts(build: Builder, result: Shutoff) -> list[LineChart]:
@@ -91,7 +94,7 @@ def course_tables(build: Builder, result: Shutoff) -> list[tuple[Table, int | No
     tables: list[tuple[Table, int | None]] = []
     if result.later is not None and len(result.later):
         columns, yours = (
-            "node name no_water_after_h short_after_h count critical customer",
+            "node name notice count critical customer",
             result.summary["your_columns"],
         )
         tables.append(

@@ -11,7 +11,14 @@ from pipewarden.analyses.shutoff import ANALYSIS
 from pipewarden.analyses.shutoff.cautions import caution, caution_on_tanks
 from pipewarden.analyses.shutoff.naming import marked_valves, segments_named
 from pipewarden.analyses.shutoff.over_time import over_time, require_time_for_best_start, work_seconds
-from pipewarden.analyses.shutoff.tables import customer_table, expansion_tree, pipe_table, segment_table, valve_table
+from pipewarden.analyses.shutoff.tables import (
+    customer_table,
+    expansion_tree,
+    notices,
+    pipe_table,
+    segment_table,
+    valve_table,
+)
 from pipewarden.network.system import System
 from pipewarden.options import Compute, Conditions
 from pipewarden.ragged import Ragged
@@ -127,7 +134,8 @@ def result_of(
         if run.no_water_after_h is not None:
             customers["no_water_after_h"] = run.no_water_after_h[study.system.customers.node[customers.index]]
     if outcome and "course" not in more:
-        caution_on_tanks(study, outcome.from_tanks_lps[0])
+        caution_on_tanks(study, outcome.from_tanks_lps[0], has_failed=not lasts.is_moment)
+    customers["notice"] = np.array(notices(study, customers), object)
     listed, details = valve_table(study, plan), study.system._details
     own = {
         "valves": with_details(listed, details("valve").of(listed["valve"])),
@@ -136,6 +144,7 @@ def result_of(
     }
     if "later" in more:
         later = more.pop("later")
+        later["notice"] = np.array(notices(study, later), object)
         own["later"] = with_details(later.reset_index(drop=True), details("customer").of_rows(later.index))
     summary["your_columns"] = {name: headings for name, (_, headings) in own.items()}
     return Shutoff(

@@ -71,7 +71,7 @@ def openings_by_paths(study: Study, shut: list[int], hours: float) -> pd.DataFra
 
 def openings(study: Study, lasting: Lasting, shut: list[int], course: Course) -> pd.DataFrame:
     """Each is tried alone, open from the start of the outage to its end."""
-    network, rows, lost_hours = study.network, list[tuple[Any, ...]](), course.losses.lost_customer_hours[0]
+    network, rows, lost_hours = study.network, list[tuple[Any, ...]](), _harm_hours(course)
     felt = _felt(study, course)
     candidates = _candidates(study, shut, felt) if lost_hours > 0 else []
     if len(candidates) > _MOST_TRIED:
@@ -82,16 +82,22 @@ def openings(study: Study, lasting: Lasting, shut: list[int], course: Course) ->
     unsolved = []
     for name, link, moment in candidates[:_MOST_TRIED]:
         study.compute.report("Trying closed valves", len(rows), len(candidates[:_MOST_TRIED]))
-        if (opened := lasting.course(shut, moment())) is None:
+        opened, rises_m = lasting.course_with(moment(), shut)
+        if opened is None:
             unsolved.append(name)
             continue
-        losses, rise_m = opened.losses, np.nanmax(opened.pressure_rise_m[~network.is_store], initial=0)
+        losses, rise_m = opened.losses, np.nanmax(rises_m[~network.is_store], initial=0)
         newly_short = study.customers[_felt(study, opened) & ~felt].sum()
-        saved = lost_hours - losses.lost_customer_hours[0]
+        saved = lost_hours - _harm_hours(opened)
         rows.append((name, network.link_ids[link], saved, losses.no_water_customers[0], newly_short, rise_m))
     if unsolved:
         study.warn("opening_unsolved", f"It could not be worked out what opening {some(unsolved)} would do.")
     return _table(rows, lost_hours)
+
+
+def _harm_hours(course: Course) -> float:
+    """An opening gets no credit for feeding those who had no supply anyway."""
+    return round(float(course.pieces.harmed_customers @ course.pieces.length_s) / 3600, 6)
 
 
 def _felt(study: Study, course: Course) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipewarden.analyses.shutoff import course as hourly
 from pipewarden.analyses.shutoff.openings import openings, openings_by_paths
-from pipewarden.errors import InputError, some
+from pipewarden.errors import InputError, count, some
 from pipewarden.hydraulics.supply import UNSOLVED
 from pipewarden.ragged import Ragged
 from pipewarden.study.over_time import lasting_or_none, losses_of
@@ -66,11 +66,13 @@ def over_time(
 
 
 def _by_hydraulics(study: Study, outage: list[int], length_s: int, duration: Duration, listed: np.ndarray) -> OverTime:
-    study.compute = replace(study.compute, engine="epanet")  # one run is over before our own engine has started
+    study.compute = replace(study.compute, engine="epanet")  # `course` starts our own engine only if it must
+    stated = len(study.assumptions)
     lasting = lasting_or_none(study, length_s, asked_for=duration.is_fixed)
     course = lasting.course(outage) if lasting else None
     summary: dict[str, Any] = hourly.figures_of(course) | {"crew_has_h": np.nan}
     if lasting is None or course is None:
+        del study.assumptions[stated:]  # they describe the run that failed
         study.count_unsolved_over_time(lasting is not None, asked_for=duration.is_fixed)
         del summary["no_water_customers"]  # that of the first moment stands
         return OverTime(summary | ({"status": f"{UNSOLVED} over the duration"} if duration.is_fixed else {}))
@@ -103,6 +105,12 @@ def _caution_on_opening(study: Study, table: pd.DataFrame) -> None:
             "A closed valve that would restore supply is opened alone, and after all the valves to close are closed: "
             f"far sides listed as dry may then be under pressure.{checked}"
         )
+    if len(harmful := table[table["newly_short_customers"] > 0]):
+        harms = [
+            f"{valve}, {count(n, 'customer')}" for valve, n in harmful[["valve", "newly_short_customers"]].to_numpy()
+        ]
+        message = f"Opening a closed valve would leave others short, who now are not: {some(harms)}."
+        study.warn("opening_harms_others", message, "Ask the control room before you open it.", severity="urgent")
     if len(high := table[table["rise_in_pressure_m"] > _SAFE_RISE_M]):
         say = study.network.units.say
         rises = [

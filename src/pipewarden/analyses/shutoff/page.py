@@ -24,9 +24,20 @@ def page(result: Shutoff) -> Page:
     without = np.fmax(summary["no_water_customers"], summary["isolated_customers"])
     if without > summary["isolated_customers"]:
         cut_off = f"at worst; the valves cut off {summary['isolated_customers']:,}; {cut_off}"
+    elif without > summary["no_water_customers"] and result.course is not None:
+        cut_off = (
+            f"by the valves, though the model's run leaves only {summary['no_water_customers']:,.0f} dry; {cut_off}"
+        )
+    at_once = water and result.course is None and result._study.snapshot.is_tank.any()
+    if at_once and "duration_h" in summary:
+        cut_off = f"not known after that, since the run over time failed; {cut_off}"
     figures = [
         Figure("Valves to close", str(len(result.close_valves)), some(result.close_valves, 12)),
-        Figure(f"Customers without {'water' if water else 'supply'}", f"{without:,.0f}", cut_off),
+        Figure(
+            f"Customers without {'water' if water else 'supply'}",
+            f"{without:,.0f}" + " at once" * bool(at_once),
+            cut_off,
+        ),
         *course_figures(build, result),
     ]
     if water:
@@ -54,7 +65,7 @@ def page(result: Shutoff) -> Page:
         install_year=[f"{year:.0f}" if year == year else "" for year in result.repairs["install_year"]]
     )
     notify = (
-        "node name effect count critical no_water_after_h delivered_share pressure_m customer"
+        "node name notice count critical effect delivered_share pressure_m customer"
         if water
         else "node customer effect name count critical"
     )

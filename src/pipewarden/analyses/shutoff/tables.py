@@ -1,12 +1,14 @@
 """The tables of a shut-off plan."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipewarden.hydraulics.problem import SHORT_SHARE
+from pipewarden.hydraulics.problem import NO_WATER_SHARE, SHORT_SHARE
 from pipewarden.hydraulics.supply import Outcomes
+from pipewarden.network.units import clock
 from pipewarden.ragged import Ragged
 from pipewarden.study.segments import CUT_OFF, LOW, NEIGHBOUR, PARTLY, SHUT, own_totals
 from pipewarden.study.study import Study
@@ -93,6 +95,22 @@ def customer_table(study: Study, plan: Plan, outcome: Outcomes | None, ongoing: 
         },
         index=rows,
     )
+
+
+def notices(study: Study, customers: pd.DataFrame) -> list[str]:
+    """What to tell each, of those affected at once or those affected later."""
+    none = "no water" if study.network.has_hydraulics else "no supply"
+
+    def notice(row: dict[str, Any]) -> str:
+        dry_h, short_h = row.get("no_water_after_h", np.nan), row.get("short_after_h", 0)
+        if row.get("delivered_share", 1) < NO_WATER_SHARE or dry_h == 0:
+            return none
+        if dry_h == short_h:
+            return f"{none} after {clock(dry_h * 3600)} h"
+        low = f"{LOW} after {clock(short_h * 3600)} h" if short_h else LOW
+        return low if np.isnan(dry_h) else f"{low}; {none} after {clock(dry_h * 3600)} h"
+
+    return [notice(row) for row in customers.to_dict("records")]
 
 
 def expansion_tree(study: Study, plan: Plan) -> pd.DataFrame:

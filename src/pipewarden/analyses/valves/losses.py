@@ -31,6 +31,10 @@ def losses_at_once(study: Study, sets: SegmentSets, asked: Asked, weight: np.nda
 def losses_over_time(study: Study, sets: SegmentSets, asked: Asked, duration: Duration) -> list[np.ndarray]:
     """Lost customer-hours, for the longest repair in the segment of the break."""
     segment_s = repair_times(study, duration).of_segments()
+    study.assumptions.append(
+        "Each segment counts with its longest repair, and by the chance of a break within a year. The yearly "
+        "customer-hours of criticality count each pipe's own repair, and every break expected."
+    )
     numbers, origins = map(np.concatenate, zip(*asked, strict=True))
     needed, rows = np.unique(numbers, return_inverse=True)
     marks = Ragged.from_pairs(rows, segment_s[origins], len(needed))

@@ -88,20 +88,27 @@ class NativeCourses:
         self._node_at = np.argsort(rigged.assembly.node_position)
         room = 16 * len(self._node_at) + _LOGGED_STEPS
         row, start_s, length_s = np.zeros((3, _LOGGED_STEPS), np.int64)
+        by_tank = _LOGGED_STEPS, len(self._operation.tanks)
         self._log = Log(
             np.zeros(1, np.int64), row, start_s, length_s, np.zeros(_LOGGED_STEPS),
             np.zeros(_LOGGED_STEPS + 1, np.int64), np.zeros(room, np.int64), np.zeros(room),
+            np.zeros(by_tank), np.zeros(by_tank, np.int64),
         )  # fmt: skip
+        self.waypoints: list[Waypoint] = []  # of the latest run if it was made alone, and only as to its tanks
 
     def run(self, cuts: Cuts, length_s: np.ndarray, record: Callable[[Steps], None]) -> tuple[np.ndarray, np.ndarray]:
         batch, runs = self._batch(cuts, length_s)
+        self.waypoints = []
         for solver, origin in self._origins(batch, runs):
             row = 0
             while row < len(cuts):
                 row = go(*solver, self._rig, origin, self._plant, runs, self._seen, batch, self._log, row)
+                if len(cuts) == 1:
+                    self.waypoints += self._logged_tanks()
                 record(self._logged())
             if RUNNING not in batch.status[:-1]:
                 break
+        self.waypoints.append(Waypoint(int(batch.end_s[0]), NOTHING, runs.limit[0], runs.level_m[0]))
         answered = np.where(batch.status[:-1] == FINISHED, Answered.NATIVE, Answered.UNSOLVED)
         return answered.astype(np.int8), steps.imbalance(runs.litres[:-1])
 
@@ -183,6 +190,13 @@ class NativeCourses:
             asked_lps=asked,
             demand_lps=float(demand.sum()),
         )
+
+    def _logged_tanks(self) -> list[Waypoint]:
+        log = self._log
+        return [
+            Waypoint(int(log.start_s[step]), NOTHING, log.limit[step].copy(), log.level_m[step].copy())
+            for step in range(log.used[0])
+        ]
 
     def _logged(self) -> Steps:
         log = self._log

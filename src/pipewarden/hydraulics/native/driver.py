@@ -77,7 +77,7 @@ def _entry_point(code: tuple[int, ...]) -> Callable[..., int]:
             if solved[row]:
                 used = _list_short(model, state, work, always_short, short, missing, used)
                 for tank in tanks:
-                    from_tanks[row] -= inflow_at(model, state, work, tank)
+                    from_tanks[row] -= min(inflow_at(model, state, work, tank), 0.0)
             restore(state, base, work)
             row += 1
             short_start[row] = used

@@ -56,7 +56,7 @@ class Batch(NamedTuple):
 
 
 class Log(NamedTuple):
-    """The steps made since it was last emptied; see `ledger.Steps`."""
+    """The steps made since it was last emptied; see `course.Steps`."""
 
     used: np.ndarray  # one number
     row: np.ndarray
@@ -66,3 +66,5 @@ class Log(NamedTuple):
     short_start: np.ndarray
     short: np.ndarray
     share: np.ndarray
+    level_m: np.ndarray  # steps × tanks, as is the next
+    limit: np.ndarray

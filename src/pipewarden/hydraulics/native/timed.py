@@ -81,6 +81,8 @@ def _entry_point(code: tuple[int, ...]) -> Callable[..., int]:
             if verdict == CONTENT:
                 log_short(model, state, work, rig, origin, dry, seen, log)
                 log.row[step], log.start_s[step] = row, run.counters[NOW]
+                for tank in range(len(run.limit)):
+                    log.level_m[step, tank], log.limit[step, tank] = run.level_m[tank], run.limit[tank]
                 log.length_s[step] = advance(plant, run, seen, batch.end_s[row])
                 log.used[0] += 1
             restore(state, base, work)

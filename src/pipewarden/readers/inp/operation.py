@@ -48,6 +48,9 @@ class OperationReader:
         rules, premises, actions = self._rules()
         schedules, scheduled = self._schedules()
         first = [self._command(link, mode[link], setting[link]) for link in list(self._slots)]
+        for link in self._slots:
+            if mode[link] == Mode.CLOSED and not self.controlled[link]:  # only watched, but a crew may open it
+                self._command(link, Mode.OPEN, 0.0)
         steps = Time.HYDRAULIC_STEP, Time.PATTERN_STEP, Time.PATTERN_START, Time.REPORT_STEP, Time.RULE_STEP
         clock = op.Clock(*map(project.time, (*steps, Time.START_CLOCK)))
         return Operation(

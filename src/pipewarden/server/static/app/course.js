@@ -45,9 +45,9 @@ export class CourseLoader {
 }
 
 function timeLeft({ crew_has_h: left, duration_h: duration }) {
-  if (left === null) return figure("The crew has", `over ${hours(duration)}`, "nobody beyond the valves runs dry");
-  if (left === 0) return figure("The crew has", "no time", "some beyond the valves have no water at once");
-  return figure("The crew has", hours(left), "until some beyond the valves have no water");
+  if (left === null) return figure("The crew has", `over ${hours(duration)}`, "nobody else runs dry");
+  if (left === 0) return figure("The crew has", "no time", "others than those cut off have no water at once");
+  return figure("The crew has", hours(left), "until others than those cut off have no water");
 }
 
 function chart(title, yLabel, series, steps) {
@@ -99,7 +99,7 @@ function openingList({ openings }, units) {
 }
 
 function laterList({ later, summary }, show) {
-  const entry = ({ customer, name, node, critical, short_after_h: short, no_water_after_h: dry }) =>
+  const entry = ({ customer, name, node, critical, notice, no_water_after_h: dry }) =>
     html(
       "li",
       {},
@@ -109,7 +109,7 @@ function laterList({ later, summary }, show) {
         button(name || customer || node, () => show("node", node), { kind: "name plain", title: "Show on the map" }),
         critical && badge("critical", "error"),
       ),
-      dry === null ? badge(`short after ${hours(short)}`, "low-pressure") : badge(`dry after ${hours(dry)}`, "cut-off"),
+      badge(notice, dry === null ? "low-pressure" : "cut-off"),
     );
   const first = later.filter(({ critical }, row) => critical || row < FIRST_CUSTOMERS);
   const rest = first.length < later.length && note("The customer list has them all.");

@@ -207,6 +207,11 @@ function withoutWater({ summary, customers, later = [] }) {
 
 const isAdded = (summary) => summary.open_incidents.length > 0 && summary.incident === null;
 
+function when({ course }) {
+  if (!store.network.check.has_hydraulics) return "";
+  return course ? " at worst" : " at once";
+}
+
 const criticalOf = ({ critical_customers: now, later_critical_customers: later = [] }) => [
   ...now,
   ...later.map((name) => `${name} (later)`),
@@ -222,10 +227,10 @@ export function figures(plan, units) {
     figure(
       `Without ${supplyWord()}`,
       whole(withoutWater(plan)),
-      isAdded(summary) ? "more customers" : "customers",
+      `${isAdded(summary) ? "more customers" : "customers"}${when(plan)}`,
     ),
     store.network.check.has_hydraulics && [
-      figure("Low pressure", whole(summary.low_pressure_customers), "customers"),
+      figure("Low pressure", whole(summary.low_pressure_customers), "customers at once"),
       figure(
         "Shortage",
         amount(summary.shortage_lps, units),
@@ -244,11 +249,11 @@ export function brief(plan) {
     "p",
     { class: "brief" },
     badge(
-      `${whole(withoutWater(plan))}${isAdded(summary) ? " more" : ""} without ${supplyWord()}`,
+      `${whole(withoutWater(plan))}${isAdded(summary) ? " more" : ""} without ${supplyWord()}${when(plan)}`,
       "cut-off",
     ),
     summary.low_pressure_customers > 0 &&
-      badge(`${whole(summary.low_pressure_customers)} low pressure`, "low-pressure"),
+      badge(`${whole(summary.low_pressure_customers)} low pressure at once`, "low-pressure"),
     critical > 0 && badge(`${critical} critical`, "error"),
     warnings > 0 && badge(`${countOf(warnings, "warning")} below`),
   );
@@ -279,10 +284,11 @@ export function customerList({ customers, summary }, units, show) {
         ),
         yours(rest, summary.your_columns.customers),
       ),
-      badge(
-        effect === LOW && pressure !== null ? `${LOW}, ${amount(pressure, units, "pressure_m")}` : effect,
-        effect.replace(" ", "-"),
-      ),
+      effect !== LOW
+        ? badge(effect, effect.replace(" ", "-"))
+        : rest.notice === LOW
+          ? badge(`${LOW}, ${amount(pressure, units, "pressure_m")}`, "low-pressure")
+          : badge(rest.notice, "cut-off"),
     );
   const list = html("ul", { id: "customers", class: "entries" });
   const fill = (limit) => {
@@ -300,7 +306,7 @@ export function customerList({ customers, summary }, units, show) {
   fill(Math.max(FIRST_CUSTOMERS, customers.filter(({ critical }) => critical).length));
   const total = customers.reduce((sum, { count }) => sum + count, 0);
   return section(
-    "Customers to notify",
+    summary.later_customers > 0 ? "Customers to notify at once" : "Customers to notify",
     total,
     customers.length
       ? list

@@ -1,6 +1,7 @@
 // Figures, map, charts and tables that select each other: of the network's segments, or of a finished job.
 
 import { ApiError, get, Latest, query } from "../api.js";
+import { outdated } from "../jobs.js";
 import { MapView } from "../map-view.js";
 import { figure, heldSegments } from "../plan.js";
 import { href } from "../route.js";
@@ -208,7 +209,7 @@ export function result({ root, signal }) {
     const heading = html(
       "header",
       { class: "row spread" },
-      html("div", {}, back, title, note(about.filter(Boolean).join(" · "))),
+      html("div", {}, back, title, note(about.filter(Boolean).join(" · ")), outdated(job)),
       html(
         "div",
         { class: "row", role: "group", "aria-label": "Downloads" },
