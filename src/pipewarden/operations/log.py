@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from itertools import chain
 from typing import Any, NamedTuple
 
 CLOSED, OPENED, STUCK, MENDED, EXERCISED = ACTIONS = "closed", "opened", "stuck", "mended", "exercised"
@@ -23,9 +24,9 @@ class Entry(NamedTuple):
     assumed: bool = False  # nobody said so: it follows from an incident that was saved without a stage
 
     @property
-    def order(self) -> tuple[str, int]:
+    def time(self) -> str:
         """A fact that arrives late takes its true place. One dated ahead must not outrank all that follow it."""
-        return min(self.at, self.recorded_at), self.id
+        return min(self.at, self.recorded_at)
 
 
 class Facts(NamedTuple):
@@ -85,9 +86,16 @@ class Log:
             return self
         entries, facts = dict(self.entries), dict(self.facts)
         for valve, added in new.items():
-            entries[valve] = sorted([*entries.get(valve, ()), *added], key=lambda entry: entry.order)
+            entries[valve] = sorted([*entries.get(valve, ()), *added], key=lambda entry: (entry.time, entry.id))
             facts[valve] = facts_of(entries[valve])
         return Log(entries, facts, max(self.last_id, *(entry.id for added in new.values() for entry in added)))
+
+    @cached_property
+    def by_incident(self) -> dict[int | None, list[Entry]]:
+        found = defaultdict(list)
+        for entry in chain.from_iterable(self.entries.values()):
+            found[entry.incident].append(entry)
+        return dict(found)
 
     @cached_property
     def as_edit(self) -> dict[str, Any]:

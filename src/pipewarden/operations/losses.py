@@ -29,12 +29,12 @@ def loss_of(board: Board, incident: Incident, spans: Mapping[int, Spans], now: s
 
     One that it leaves behind is no longer its own while it bounds another active incident.
     """
-    own = [entry for entries in board.log.entries.values() for entry in entries if entry.incident == incident.id]
-    times = [entry.at for entry in own] + [start for start, _ in spans.get(incident.id, ())]
+    own = board.log.by_incident.get(incident.id, [])
+    times = [entry.time for entry in own] + [start for start, _ in spans.get(incident.id, ())]
     if not times:
         return Loss(0.0, 0, 0, False)
     replay = _Replay(board, incident, spans, start := min(times))
-    changes: list[tuple[str, Entry | None]] = [(entry.at, entry) for entry in replay.waiting]
+    changes: list[tuple[str, Entry | None]] = [(entry.time, entry) for entry in replay.waiting]
     changes += [(time, None) for each in spans.values() for span in each for time in span if start <= time < now]
     changes = sorted([(start, None), *changes], key=lambda change: (change[0], change[1].id if change[1] else 0))
     last = max([*times, *(min(end, now) for _, end in spans.get(incident.id, ()))])
@@ -62,10 +62,9 @@ class _Replay:
         self.waiting: list[Entry] = []
         for valve, entries in board.log.entries.items():
             if valve in board.ground.row:
-                entries = sorted(entries, key=lambda entry: (entry.at, entry.id))
-                before = bisect_left(entries, start, key=lambda entry: entry.at)
-                self._set(valve, facts_of(entries[:before]))
-                self.waiting += entries[before:]
+                since = entries[bisect_left(entries, start, key=lambda entry: entry.time) :]
+                self._set(valve, facts_of(entries[: -len(since)]) if since else board.log.of(valve))
+                self.waiting += since
 
     def _set(self, valve: str, facts: Facts) -> None:
         self._facts[valve] = facts

@@ -115,9 +115,7 @@ def history(room: Room, row: tables.Incident) -> Json:
     spans = _active_spans(events)
     room.include(room.session.scalars(select(tables.Incident).filter_by(network_id=row.network_id)))
     loss = loss_of(room.board, room.incident(row), spans, now)
-    entries = [
-        entry._asdict() for entries in room.log.entries.values() for entry in entries if entry.incident == row.id
-    ]
+    entries = [entry._asdict() for entry in room.log.by_incident.get(row.id, ())]
     own = [event.fields("network_id", "key") for event in events if event.incident == row.id]
     # Within one second, an incident begins before its valves move, and all else follows them.
     happened = sorted(

@@ -22,7 +22,9 @@ def page(result: Shutoff) -> Page:
     )
     # Those who never had a path lose nothing, but the work is at their door.
     without = np.fmax(summary["no_water_customers"], summary["isolated_customers"])
-    if without > summary["isolated_customers"]:
+    if summary.get("open_incidents") and without > summary["isolated_customers"]:
+        cut_off = f"at worst, with the other work under way; this cuts off {summary['isolated_customers']:,}; {cut_off}"
+    elif without > summary["isolated_customers"]:
         cut_off = f"at worst; the valves cut off {summary['isolated_customers']:,}; {cut_off}"
     elif without > summary["no_water_customers"] and result.course is not None:
         cut_off = (

@@ -52,7 +52,7 @@ function highlightLegend({ shut, cutOff, valves, neighbours, held, failed, kept,
     low.length && legendEntry(symbolIcon(LOW_PRESSURE), LOW_PRESSURE.label, low.length),
     toClose && legendEntry(symbolIcon(VALVE_TO_CLOSE), "Valves to close", toClose),
     failed.length && legendEntry(symbolIcon(VALVE_SYMBOLS[2]), "Will not close", failed.length),
-    kept.length && legendEntry(symbolIcon(VALVE_SYMBOLS[1]), "Keep closed", kept.length),
+    kept.length && legendEntry(symbolIcon(VALVE_SYMBOLS[1]), "Closed", kept.length),
     chosen.length && legendEntry(lineIcon(SHUT_COLOUR, 3), "In the chosen bar", chosen.length),
   ];
 }

@@ -53,7 +53,9 @@ class ShutoffView {
 
   update() {
     const { params } = place();
+    const before = this.incident?.id;
     this.incident = store.incidents.find(({ id }) => String(id) === params.get("incident")) ?? null;
+    if (this.incident?.id !== before) this.side.scrollTop = 0;
     this.isLost = params.has("incident") && !this.incident;
     this.version = this.incident && params.has("version") ? Number(params.get("version")) : null;
     this.duration = params.get("duration");
@@ -140,7 +142,7 @@ class ShutoffView {
       element.kind === "pipe" ? ["pipes", network.idOf(element)] : ["segments", network.segmentIds[segment]];
     if (id === undefined) return toast(`${network.nameOf(element)} lies in no segment. Choose a pipe beside it.`);
     const isSlip = this.#hasSteps && this.incident.open && !(adding || this.#adding || searched);
-    if (isSlip) return toast(`${network.nameOf(element)}. To plan for it, choose “Start again” or “Add pipes”.`);
+    if (isSlip) return toast(`${network.nameOf(element)}. To plan for it, choose “New plan” or “Add pipes”.`);
     if (!(adding || this.#adding) || this.#isEmpty) {
       this.side.scrollTop = 0;
       return go(href("shutoff", { [list.slice(0, -1)]: id, duration: this.duration }));
@@ -258,7 +260,7 @@ class ShutoffView {
           this.version === null &&
           store.canOperate &&
           button("Edit…", () => editIncident(incident), { kind: "quiet" }),
-        link("Start again", href("shutoff"), { kind: "quiet" }),
+        link("New plan", href("shutoff"), { kind: "quiet" }),
       ),
       incident?.note && html("p", { class: "remark" }, incident.note),
       html(
@@ -387,7 +389,7 @@ class ShutoffView {
         ];
     return html(
       "footer",
-      { class: "row" },
+      { class: incident ? "row" : "row unsaved" },
       store.canOperate && own,
       link("Crew sheet", address("crew-sheet"), { target: "_blank", title: "A page to print" }),
       link(incident?.stage === "planned" ? "Notice list" : "Customer list", address("customers.csv"), { download: "", title: "Download as CSV" }),
