@@ -3,6 +3,7 @@ import uuid
 from functools import cache
 
 import pytest
+from browser import chromium
 from fastapi.testclient import TestClient
 from made_up import VILLAGE, VILLAGE_VALVES
 from serving import ok, upload
@@ -54,3 +55,9 @@ def add_village():
         return network | {"url": f"/api/networks/{network['id']}"}
 
     return add
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser

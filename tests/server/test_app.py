@@ -9,7 +9,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 import pytest
-from browser import chromium
 from made_up import VILLAGE, VILLAGE_VALVES
 from playwright.sync_api import expect
 from serving import ok, running_server
@@ -33,12 +32,6 @@ from web_app import (
 CUSTOMERS = ("customers.csv", "node,count,critical,name\nB,3,no,Bakery\nD,5,no,Dairy\nE,1,yes,Hospital\n")
 EQUATOR_M = 40_075_017
 GREEN_PIXEL = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAIAAACQd1PeAAAADElEQVR4nGNg+M8AAAICAQB7CYF4AAAAAElFTkSuQmCC"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

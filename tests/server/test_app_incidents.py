@@ -5,7 +5,6 @@ import re
 import httpx
 import pyproj
 import pytest
-from browser import chromium
 from playwright.sync_api import expect
 from serving import ok, running_server
 from web_app import (
@@ -26,12 +25,6 @@ from web_app import (
 import pipewarden as pw
 
 PHONE = {"viewport": {"width": 390, "height": 800}, "is_mobile": True, "has_touch": True, "color_scheme": "dark"}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

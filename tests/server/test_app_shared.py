@@ -2,7 +2,6 @@
 
 import httpx
 import pytest
-from browser import chromium
 from playwright.sync_api import expect
 from serving import ok, running_server
 from web_app import button, expect_listed, expect_to_close, find, link, new_village, opened, submit, tab
@@ -12,12 +11,6 @@ from pipewarden.server.accounts import Accounts
 from pipewarden.server.database import open_database
 
 PASSWORD = "correct horse"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipewarden.errors import SolverError
+from pipewarden.errors import SolverError, count, some
 from pipewarden.hydraulics.duration import Lasting, Losses
+from pipewarden.hydraulics.ledger import Undamaged
 from pipewarden.hydraulics.problem import Answered
 from pipewarden.hydraulics.supply import distinct_outages
+from pipewarden.network.units import clock
 from pipewarden.options import LONGEST_S
 from pipewarden.ragged import Ragged
 from pipewarden.study.breaks import BreakRates
@@ -18,12 +20,27 @@ from pipewarden.study.study import Study
 def lasting_or_none(study: Study, length_s: int, *, asked_for: bool) -> Lasting | None:
     """None, with a warning, if a run that nobody asked for cannot be made."""
     try:
-        return study.lasting(length_s)
+        lasting = study.lasting(length_s)
     except SolverError as error:
         if asked_for:
             raise
         study.warn("no_run_over_time", f"The figures over time are left empty, so tanks never empty here. {error}")
         return None
+    _warn_of_running_dry(study, lasting.undamaged)
+    return lasting
+
+
+def _warn_of_running_dry(study: Study, undamaged: Undamaged) -> None:
+    dry = undamaged.without_water
+    later = dry.where(~np.isin(dry.items, dry[0]) & (undamaged.steps.length_s[dry.rows] > 1))
+    if len(nodes := np.unique(later.items)):
+        study.warn(
+            "runs_dry_anyway",
+            f"Even with nothing shut, the model has no water at {count(len(nodes), 'node')} "
+            f"({some(study.network.node_ids[nodes])}), first at {clock(undamaged.steps.start_s[later.rows[0]])}. "
+            "Losses are counted on top of that, and so may be too low.",
+            "Check its tanks, pumps and controls.",
+        )
 
 
 def losses_of(study: Study, outages: Ragged, marks: Ragged, *, asked_for: bool) -> Losses:

@@ -9,7 +9,6 @@ import numpy as np
 from pipewarden.errors import Finding, InputError, Severity, count, some
 from pipewarden.hydraulics.course import Period
 from pipewarden.hydraulics.duration import Lasting
-from pipewarden.hydraulics.ledger import Undamaged
 from pipewarden.hydraulics.problem import NO_WATER_SHARE, Delivery, Snapshot
 from pipewarden.hydraulics.snapshot import peak_time, take_snapshot
 from pipewarden.hydraulics.supply import Supply
@@ -245,22 +244,9 @@ class Study:
             "controls act on everything but the shut links. Each customer loses the share of an hour by which supply "
             f"falls short, and has no water below {NO_WATER_SHARE:.0%}."
         )
-        self._warn_of_running_dry(self.over_time.undamaged)
         if self.over_time.why_not_native:
             self.assumptions.append(f"EPANET ran every outage over time, because {self.over_time.why_not_native}.")
         return self.over_time
-
-    def _warn_of_running_dry(self, undamaged: Undamaged) -> None:
-        dry = undamaged.without_water
-        later = dry.where(~np.isin(dry.items, dry[0]) & (undamaged.steps.length_s[dry.rows] > 1))
-        if len(nodes := np.unique(later.items)):
-            self.warn(
-                "runs_dry_anyway",
-                f"Even with nothing shut, the model has no water at {count(len(nodes), 'node')} "
-                f"({some(self.network.node_ids[nodes])}), first at {clock(undamaged.steps.start_s[later.rows[0]])}. "
-                "Losses are counted on top of that, and so may be too low.",
-                "Check its tanks, pumps and controls.",
-            )
 
     def count_unsolved_over_time(self, runs: int, *, asked_for: bool) -> None:
         """One that was only made by default does not fail the analysis."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipewarden.analyses.shutoff.tables import who
 from pipewarden.errors import SolverError
 from pipewarden.hydraulics.course import Period, Waypoint
 from pipewarden.hydraulics.duration import Course, Lasting
@@ -115,11 +116,7 @@ def later_table(study: Study, short_h: np.ndarray, dry_h: np.ndarray, listed: np
     rows, nodes = rows[order], nodes[order]
     return pd.DataFrame(
         {
-            "customer": customers.ids[rows],
-            "name": customers.name[rows],
-            "node": study.network.node_ids[nodes],
-            "count": customers.count[rows].round().astype(int),
-            "critical": customers.critical[rows],
+            **who(study, rows),
             "short_after_h": short_h[nodes],
             "no_water_after_h": dry_h[nodes],
         },

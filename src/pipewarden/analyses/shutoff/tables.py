@@ -62,6 +62,18 @@ def segment_table(study: Study, plan: Plan) -> pd.DataFrame:
     )
 
 
+def who(study: Study, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """The first columns of any table of customers."""
+    customers = study.system.customers
+    return {
+        "customer": customers.ids[rows],
+        "name": customers.name[rows],
+        "node": study.network.node_ids[customers.node[rows]],
+        "count": customers.count[rows].round().astype(int),
+        "critical": customers.critical[rows],
+    }
+
+
 def customer_table(study: Study, plan: Plan, outcome: Outcomes | None, ongoing: Sequence[int]) -> pd.DataFrame:
     """Indexed by their rows among all customers."""
     customers, size = study.system.customers, study.network.node_count
@@ -84,11 +96,7 @@ def customer_table(study: Study, plan: Plan, outcome: Outcomes | None, ongoing: 
     pressure_m = study.delivery.pressure_m(nodes, share[nodes]) if outcome else np.nan
     return pd.DataFrame(
         {
-            "customer": customers.ids[rows],
-            "name": customers.name[rows],
-            "node": study.network.node_ids[nodes],
-            "count": customers.count[rows].round().astype(int),
-            "critical": customers.critical[rows],
+            **who(study, rows),
             "effect": np.array([SHUT, CUT_OFF, LOW], object)[effect[nodes]],
             "delivered_share": share[nodes],
             "pressure_m": np.where(share[nodes] > 0, pressure_m, np.nan),
