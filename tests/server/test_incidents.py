@@ -90,6 +90,8 @@ def test_a_tick_counts_once_and_takes_its_true_place(desk):
     desk.log("closed", "V1", "V1", key="a", at=hours_ago(1))
     desk.log("opened", "V1", seconds_ago=7200)  # it comes late, and was before
     assert (desk.closed(), len(desk.get("valve-log"))) == (["V1"], 2)
+    other = desk.client.post(f"{desk.url}/valve-log", json={"valve": "V2", "action": "closed", "key": "a"})
+    assert other.status_code == 409
     desk.log("closed", "V2", at=hours_ago(-500))  # a wrong date must not outrank what follows
     desk.log("opened", "V2")
     assert desk.closed() == ["V1"]
@@ -188,6 +190,7 @@ def test_a_revision_keeps_an_incident_on_its_pipes_whatever_its_segment_is_now_c
     assert desk.get("revisions") == []
     desk.revise(valves=more)
     (now,) = desk.get("incidents")
+    assert now["version"] > incident["version"]
     assert now["segments"] == desk.post("shutoff", pipes=["P6"])["summary"]["shut_segments"] != incident["segments"]
     assert desk.steps(incident, "isolated", "may_reopen") == [True, ["V5"]]
 
@@ -206,6 +209,8 @@ def test_what_a_revision_no_longer_has_is_listed_and_kept(desk, client):
     }
     assert desk.steps(incident, "isolated", "unmatched") == [False, ["P4"]]
     assert ("V4" in desk.steps(other, "keep_closed")[0], "V3" in desk.closed()) == (True, True)
+    assert (len(desk.log("opened", "V3")["alarms"]), desk.steps(incident, "close")) == (1, [["V3"]])
+    assert desk.log("closed", "V3")["alarms"] == []
     assert client.post(f"{desk.url}/revisions", files={"valves": ("v.csv", "link,node\nP9,A\n")}).status_code == 422
     desk.revise(model=("m.inp", VILLAGE), valves=("v.csv", VILLAGE_VALVES))
     assert (desk.steps(incident, "isolated", "unmatched"), len(desk.get("scenarios"))) == ([True, []], 1)
@@ -224,17 +229,63 @@ def test_an_export_keeps_the_log_with_its_incidents_and_revisions(desk, client):
     assert copy.post("shutoff", pipes=["P6"])["summary"]["close_valves"] == ["V5", "V6"]
 
 
-def test_valves_that_the_release_had_marked_closed_for_an_incident_are_no_part_of_the_normal_network(desk, client):
-    incident = desk.post("incidents", title="Old", pipes=["P6"])
-    with client.app.state.services.sessions.begin() as session:
-        session.execute(update(tables.Incident.__table__).values(places=None))
+def as_the_release_left_it(desk, told, *marked_closed):
+    with desk.client.app.state.services.sessions.begin() as session:
+        summary = session.get(tables.Incident, 1).summary | {"close_valves": told}
+        session.execute(update(tables.Incident.__table__).values(places=None, summary=summary))
         session.execute(tables.LogEntry.__table__.delete())
-        session.add(
-            tables.ValveState(network_id=desk.id, valve="V5", closed=True, operable=True, note="", changed_by="a")
-        )
-    client.app.state.services.logs.forget(desk.id)
+        state = {"network_id": desk.id, "closed": True, "operable": True, "note": "", "changed_by": "a"}
+        session.add_all(tables.ValveState(valve=valve, **state) for valve in marked_closed)
+    desk.client.app.state.services.logs.forget(desk.id)
+
+
+@pytest.mark.parametrize("told", [["V5"], []], ids=["as first saved", "saved again"])
+def test_valves_that_the_release_had_marked_closed_for_an_incident_are_no_part_of_the_normal_network(desk, told):
+    incident = desk.post("incidents", title="Old", pipes=["P6"])
+    as_the_release_left_it(desk, told, "V5")
     assert desk.post("shutoff", pipes=["P6"], incident=incident["id"])["summary"]["isolated_customers"] == 11000
     assert desk.steps(incident, "may_reopen") == [["V5"]]
+
+
+def test_only_what_the_release_told_a_crew_to_close_is_assumed_closed(desk):
+    incident = desk.post("incidents", title="Old", pipes=["P2"])
+    as_the_release_left_it(desk, ["V1", "V4"])
+    assert desk.steps(incident, "close", "isolated", "may_reopen") == [["V2"], False, ["V1", "V4"]]
+
+
+@pytest.mark.parametrize("said", ["by its state", "by a late entry", "by a revision"])
+def test_a_valve_that_cannot_close_is_not_assumed_closed(desk, client, said):
+    incident = desk.post("incidents", title="Old", pipes=["P6"])
+    if said == "by its state":
+        ok(client.put(f"{desk.url}/valve-states", json={"valve": "V5", "closed": False, "operable": False}))
+    elif said == "by a late entry":
+        desk.log("stuck", "V5", at=hours_ago(1))
+    else:
+        desk.log("mended", "V5")
+        desk.revise(valves=("v.csv", VILLAGE_VALVES.replace("node", "node,operable").replace("V5,P5,D", "V5,P5,D,no")))
+    assert desk.steps(incident, "close", "isolated", "may_reopen") == [["V2", "V4"], False, []]
+    assert len(ok(client.get("/api/alarms"))) == 1
+
+
+def test_a_late_closure_outranks_an_assumed_reopening(desk):
+    desk.change(desk.post("incidents", title="Old", pipes=["P6"], starts_at=hours_ago(2)), open=False)
+    assert desk.get("incidents/1/history")["lost_customer_hours"] == pytest.approx(22000, abs=10)
+    desk.log("closed", "V5", at=hours_ago(1), incident=1)
+    assert desk.closed() == ["V5"]
+
+
+def test_a_crew_whose_tick_comes_after_the_valve_was_opened_again_gets_an_alarm(desk):
+    desk.start("P6")
+    assert desk.log("opened", "V5")["alarms"] == []
+    assert "has been opened since" in desk.log("closed", "V5", seconds_ago=600)["alarms"][0]
+
+
+def test_an_incident_that_is_saved_late_owns_what_was_closed_since_it_began(desk):
+    desk.log("closed", "V1", at=hours_ago(50))
+    desk.log("closed", "V2", at=hours_ago(3))
+    incident = desk.start("P2", starts_at=hours_ago(3.5))
+    assert desk.steps(incident, "may_reopen", "keep_closed") == [["V2"], ["V1"]]
+    assert desk.get("incidents/1/history")["lost_customer_hours"] == pytest.approx(30, abs=0.1)
 
 
 def test_marking_an_incidents_valve_as_closed_is_a_tick(desk, client):

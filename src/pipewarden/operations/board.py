@@ -53,6 +53,15 @@ class Board:
         valves = self.names([entry.valve for entry in self.bounds(incident).valves if entry.role in resting])
         return list(dict.fromkeys([*valves, *incident.last_valves])) if self.unmatched(incident) else valves
 
+    def open_around(self, incident: Incident) -> list[str]:
+        """`to_close`, and then those of its last known valves that are open."""
+        others = [valve for valve in self.around(incident) if not self.is_closed(valve)]
+        return list(dict.fromkeys(self.names(self.to_close(incident)) + others))
+
+    def is_exposed(self, incident: Incident) -> bool:
+        """Whether water can reach it. Where its area is not known, any open valve may let water in."""
+        return bool(self.wet_places(incident) or (self.unmatched(incident) and self.open_around(incident)))
+
     def touching(self, incident: Incident) -> set[str]:
         """The valves around its area and within it."""
         shut = np.array(list(self.bounds(incident).shut), np.int64)
@@ -115,5 +124,8 @@ def flooded(before: Board, after: Board) -> list[Incident]:
         if incident.is_open_repair
         and (earlier := before.incidents.get(incident.id))
         and earlier.is_active
-        and before.dry_places(earlier) & after.wet_places(incident)
+        and (
+            before.dry_places(earlier) & after.wet_places(incident)
+            or (after.is_exposed(incident) and after.unmatched(incident) and not before.is_exposed(earlier))
+        )
     ]

@@ -49,10 +49,10 @@ class Ground:
         closed, stuck = self.valves.closed.copy(), ~self.valves.operable
         for valve, facts in log.facts.items():
             if (row := self.row.get(valve)) is not None:
-                if facts.closed is not None:
-                    closed[row] = facts.closed
                 if facts.stuck is not None:
                     stuck[row] = facts.stuck
+                if facts.closed is not None and not (facts.closed and facts.is_assumed and stuck[row]):
+                    closed[row] = facts.closed
         return Positions(closed, stuck)
 
     def bounds(self, segments: Iterable[int], leaking: np.ndarray, closed: np.ndarray) -> Bounds:

@@ -35,6 +35,9 @@ class Incident:
     def is_active(self) -> bool:
         return self.stage == ACTIVE
 
+    def began_by(self, time: str) -> bool:
+        return self.starts_at is not None and self.starts_at <= datetime.datetime.fromisoformat(time)
+
     @property
     def is_open_repair(self) -> bool:
         return self.is_active and self.milestone != REPAIRED

@@ -44,7 +44,15 @@ class Facts(NamedTuple):
     def is_assumed(self) -> bool:
         return bool(self.moved and self.moved.assumed)
 
+    def outranks(self, entry: Entry) -> bool:
+        """Whether what a person has reported rules out an assumed move, even if the report arrived after it."""
+        if entry.action == CLOSED:
+            return entry.assumed and bool(self.stuck and not self.closed)
+        return entry.assumed and entry.action == OPENED and bool(self.closed and not self.is_assumed)
+
     def after(self, entry: Entry) -> "Facts":
+        if self.outranks(entry):
+            return self
         if entry.action == CLOSED:
             is_confirmed = self.closed and not self.is_assumed
             return self._replace(

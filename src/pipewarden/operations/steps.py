@@ -23,7 +23,7 @@ class Steps:
 
 def steps_of(board: Board, incident: Incident) -> Steps:
     bounds, is_ahead = board.bounds(incident), incident.stage == PLANNED or incident.is_open_repair
-    close = board.names(board.to_close(incident)) if is_ahead else []
+    close = [valve for valve in board.open_around(incident) if not board.is_stuck(valve)] if is_ahead else []
     reasons = {valve: why_kept(board, valve, incident) for valve in listed_for(board, incident)}
     if incident.is_active:
         shared = (valve for valve in board.around(incident) if valve not in reasons and _is_shut_off(board, valve))
@@ -82,12 +82,14 @@ def _whose(board: Board, valve: str) -> str:
 def listed_for(board: Board, incident: Incident) -> list[str]:
     """The closed valves that are this incident's to reopen, whether or not it still needs them.
 
-    They are those closed for it, and while it is active, those at its area whose own incidents have ended.
+    They are those closed for it. While it is active, so are those at its area whose own incidents have ended, or
+    that were closed for none since it began.
     """
     touching, listed = board.touching(incident) if incident.is_active else set(), []
-    for valve in board.off_normal:
-        closed_for = board.log.of(valve).closed_for
-        if incident.id in closed_for or (valve in touching and closed_for and not _living(board, valve)):
+    for valve in filter(board.is_closed, board.off_normal):
+        facts = board.log.of(valve)
+        is_its_own = facts.closed_for or (facts.moved and incident.began_by(facts.moved.time))
+        if incident.id in facts.closed_for or (valve in touching and is_its_own and not _living(board, valve)):
             listed.append(valve)
     return listed
 

@@ -21,8 +21,8 @@ def has_waiting(session: Session, network_id: int) -> bool:
     return session.scalar(_waiting(network_id).with_only_columns(tables.Incident.id).limit(1)) is not None
 
 
-def adopt(room: Room) -> None:
-    """Their failed valves count as stuck, and the valves of the open ones as closed, both marked as assumed."""
+def adopt(room: Room) -> list[tables.Incident]:
+    """Gives them places and a history, and returns them. Their failed valves are assumed stuck."""
     rows = list(room.session.scalars(_waiting(room.network.id)))
     states = {
         state.valve: state
@@ -38,17 +38,28 @@ def adopt(room: Room) -> None:
         mended = [valve for valve, state in states.items() if state.operable and state.changed_at > row.changed_at]
         stuck = [valve for valve in _present(room, row.failed_valves) if valve not in mended]
         room.add_entries(stuck, STUCK, row.id, assumed=True, **then)
-        for state in (states.get(valve) for valve in closed if row.open):
-            if state and state.closed and state.changed_at >= row.created_at:  # the only way there was to tick it off
-                room.quietly(state, temporary=True)
     room.include(rows)
+    for row in (row for row in rows if row.open):
+        # Marking a valve as closed was the only way there was to tick it off.
+        marked = (states.get(valve) for valve in {*row.last_valves, *room.board.around(room.incident(row))})
+        for state in (state for state in marked if state and state.closed and state.changed_at >= row.created_at):
+            room.quietly(state, temporary=True)
+            room.quietly(row, last_valves=list(dict.fromkeys([*row.last_valves, state.valve])))
+    room.redraw()
+    return rows
 
 
-def assume_their_valves(room: Room) -> None:
-    """After `adopt`, in a room whose normal network no longer has the ticks in it."""
-    for row in sorted(room.rows.values(), key=lambda row: row.id):
-        if row.open and row.assumed:
-            room.assume_closed(row, by=row.changed_by, at=row.created_at)
+def assume_their_valves(room: Room, rows: list[tables.Incident]) -> None:
+    """After `adopt`, in a room whose normal network no longer has the ticks in it.
+
+    Only those that a crew was told to close, for this incident or one beside it: today's plan may need others.
+    """
+    for row in (row for row in rows if row.open):
+        beside = (other for other in rows if other.open or other.changed_at >= row.created_at)
+        told = {valve for other in beside for valve in other.last_valves}
+        valves = [*row.last_valves, *(valve for valve in room.needed_by(row) if valve in told)]
+        possible = [name for name in valves if not (room.board.is_stuck(name) or room.board.is_normally_closed(name))]
+        room.assume_closed(row, possible, by=row.changed_by, at=row.created_at)
 
 
 def _present(room: Room, valves: list[str]) -> list[str]:

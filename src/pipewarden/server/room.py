@@ -11,7 +11,7 @@ from sqlalchemy.orm.attributes import set_committed_value
 from pipewarden.operations.board import Board, flooded
 from pipewarden.operations.ground import Ground
 from pipewarden.operations.incident import ACTIVE, PLANNED, Incident, Place
-from pipewarden.operations.log import CLOSED, OPENED, Log
+from pipewarden.operations.log import CLOSED, OPENED, Entry, Log
 from pipewarden.operations.steps import steps_of
 from pipewarden.server import tables
 from pipewarden.server.logs import entry_of
@@ -82,12 +82,13 @@ class Room:
         for name, value in values.items():
             set_committed_value(row, name, value)
 
-    def assume_closed(self, row: tables.Incident, **more: Any) -> None:
+    def needed_by(self, row: tables.Incident) -> list[str]:
         """All its valves, also those closed for others: it may outlast them."""
-        incident, board = self.incident(row), self.board
-        valves = board.names(board.bounds(incident).in_order) + list(incident.last_valves) * bool(
-            board.unmatched(incident)
-        )
+        incident = self.incident(row)
+        last = list(incident.last_valves) if self.board.unmatched(incident) else []
+        return self.board.names(self.board.bounds(incident).in_order) + last
+
+    def assume_closed(self, row: tables.Incident, valves: Iterable[str], **more: Any) -> None:
         missing = [valve for valve in dict.fromkeys(valves) if row.id not in self.log.of(valve).closed_for]
         self.add_entries(missing, CLOSED, row.id, assumed=True, **more)
 
@@ -96,6 +97,11 @@ class Room:
         incident = self.incident(row)
         free = steps_of(self.board, incident).may_reopen
         self.add_entries([valve for valve in free if self.log.of(valve).is_assumed], OPENED, row.id, assumed=True)
+
+    def suppose_closed(self, valve: str) -> None:
+        """For `sound_alarms`: a crew closed it, and may not know that it has been opened since."""
+        last = Entry(self.log.last_id + 1, valve, CLOSED, tables.now(), tables.now())
+        self._at_first = Board(self.ground, self.log.extended([last]), self.board.incidents.values())
 
     def sound_alarms(self, cause: str) -> None:
         """For the open repairs that water can reach since the room was entered. An alarm lasts until it cannot."""
@@ -106,8 +112,6 @@ class Room:
             if row.id in newly:
                 self.quietly(row, alarm=f"Water can reach the open repair “{row.title}”: {cause}.")
                 self.add_event(row, ALARM, note=cause)
-            elif row.alarm and not (
-                incident.is_open_repair and (board.wet_places(incident) or board.unmatched(incident))
-            ):
+            elif row.alarm and not (incident.is_open_repair and board.is_exposed(incident)):
                 self.quietly(row, alarm="")
                 self.add_event(row, ALARM_OVER)

@@ -114,6 +114,8 @@ def history(room: Room, row: tables.Incident) -> Json:
     events, now = list(room.session.scalars(query)), tables.now()
     spans = _active_spans(events)
     room.include(room.session.scalars(select(tables.Incident).filter_by(network_id=row.network_id)))
+    if row.starts_at and (own_spans := spans.get(row.id)):  # it may have been saved once the work was under way
+        own_spans[0] = min(row.starts_at, own_spans[0][0]), own_spans[0][1]
     loss = loss_of(room.board, room.incident(row), spans, now)
     entries = [entry._asdict() for entry in room.log.by_incident.get(row.id, ())]
     own = [event.fields("network_id", "key") for event in events if event.incident == row.id]

@@ -93,9 +93,9 @@ class Call:
             self.session.expire_all()
             try:
                 if has_waiting(self.session, network_id):
-                    adopt(room := self._room(self.network(network_id)))
+                    adopted = adopt(room := self._room(self.network(network_id)))
                     self.renew(room)
-                    assume_their_valves(room)
+                    assume_their_valves(room, adopted)
                     self.session.commit()
                 yield self._room(self.network(network_id))
                 self.session.commit()

@@ -111,7 +111,8 @@ def _store(call: Call, room: Room, row: tables.Incident, body: NewIncident, befo
         room.add_event(row, "changed", note=", ".join(changed))
     room.add_entries([valve for valve in failed if not room.log.of(valve).stuck], STUCK, row.id)
     if is_assumed and stage == ACTIVE and (moves or len(failed) or before != ACTIVE):
-        room.assume_closed(row)
+        since = row.starts_at if before is None and row.starts_at else tables.now()
+        room.assume_closed(row, room.needed_by(row), at=min(since, tables.now()))
     if stage in (ACTIVE, PLANNED) or moves:
         summarise(call, room, row)
     room.sound_alarms(f"{call.user} changed “{row.title}”")

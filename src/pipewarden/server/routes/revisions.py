@@ -4,9 +4,11 @@ from typing import Annotated
 from fastapi import APIRouter, Form
 
 from pipewarden.errors import InputError
+from pipewarden.network.valves import Valves
 from pipewarden.operations.board import Board
 from pipewarden.operations.changes import changes_between
 from pipewarden.operations.incident import ACTIVE, PLANNED
+from pipewarden.operations.log import STUCK
 from pipewarden.reports.write import plain
 from pipewarden.server import carrying, tables
 from pipewarden.server.room import Room
@@ -76,9 +78,11 @@ def _revise(call: Call, room: Room, given: list[Upload], options: Json, note: st
     session.add_all(tables.File(network_id=network.id, revision=revision.number, **vars(file)) for file in given + kept)
     workspaces.keep_system(network, new)
     call.renew(room)
+    _overrule_mends(room, before.ground.valves)
     for row in list(room.rows.values()):
-        if not room.board.unmatched(incident := room.incident(row)):
-            room.quietly(row, segments=present_segments(room.board, incident))
+        segments = present_segments(room.board, incident := room.incident(row))
+        if segments != row.segments and not room.board.unmatched(incident):
+            call.change(row, segments=segments)  # a new version, since the old numbers now mean other places
         if row.stage in (ACTIVE, PLANNED):
             summarise(call, room, row)
     room.sound_alarms(f"revision {revision.number} shows a way in")
@@ -91,6 +95,14 @@ def _revise(call: Call, room: Room, given: list[Upload], options: Json, note: st
     session.add(revision)
     session.flush()
     return revision.fields("earlier_reading") | {"check": found}
+
+
+def _overrule_mends(room: Room, old: Valves) -> None:
+    """That the files now call a valve inoperable is newer than the log's word that it was mended."""
+    new = room.ground.valves
+    newly = sorted(set(new.ids[~new.operable]) - set(old.ids[~old.operable]))
+    mended = [valve for valve in newly if room.log.of(valve).stuck is False]
+    room.add_entries(mended, STUCK, None, assumed=True, note=f"by revision {room.network.revision}")
 
 
 def _replanned(before: Board, after: Board) -> list[Json]:

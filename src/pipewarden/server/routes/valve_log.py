@@ -37,13 +37,17 @@ def add_entry(call: Here, network_id: Id, body: NewEntry) -> Json:
     """Records what was done to a valve. It is never refused for being unwise, but the answer lists any `alarms`."""
     with call.changing(network_id) as room:
         row = body.key and call.session.scalar(select(tables.LogEntry).filter_by(network_id=network_id, key=body.key))
-        if row and row.action != body.action:
+        if row and (row.valve, row.action) != (_valve(room, body.valve), body.action):
             raise HTTPException(409, "That key belongs to another entry.")
         if not row:
             valve, at = _valve(room, body.valve), body.time(room.network.time_zone)
             incident = _incident(room, valve, body)
             (row,) = room.add_entries([valve], body.action, incident, at=at, note=body.note, key=body.key)
-            room.sound_alarms(f"{valve} was {_DONE.get(body.action, body.action)} by {call.user}")
+            cause = f"{valve} was {_DONE.get(body.action, body.action)} by {call.user}"
+            if body.action == CLOSED and not room.board.is_closed(valve):
+                room.suppose_closed(valve)
+                cause += ", but has been opened since"
+            room.sound_alarms(cause)
     return row.fields() | {"alarms": [other.alarm for other in room.rows.values() if other.alarm]}
 
 
@@ -117,7 +121,8 @@ def set_valve_state(call: Here, network_id: Id, body: ValveUpdate) -> Json:
         said = {"note": "by its stored state"}
         if incident is not None or (body.closed != was_closed and facts.closed not in (None, body.closed)):
             room.add_entries([valve], CLOSED if body.closed else OPENED, incident, **said)
-        if facts.stuck == body.operable and incident is None:
+        never_closed = facts.closed and facts.is_assumed and not (body.operable or body.closed)
+        if (facts.stuck == body.operable or never_closed) and incident is None:
             room.add_entries([valve], MENDED if body.operable else STUCK, None, **said)
         room.sound_alarms(f"the state of {valve} was changed by {call.user}")
     return row.fields()
