@@ -53,8 +53,10 @@ def start(page, pipe):
 
 
 def tick(page, label, *valves):
+    """By keyboard, which need not wait for the list to stand still."""
     for valve in valves:
-        button(page, f"{label}: {valve}").click()
+        expect(page.locator("#steps")).to_have_attribute("aria-busy", "false")
+        button(page, f"{label}: {valve}").press("Enter")
         expect(button(page, f"{label}: {valve}")).to_have_count(0)
         expect(page.get_by_text("Sending…")).to_have_count(0)
 
@@ -65,8 +67,8 @@ def return_to(page, title):
 
 
 def repair(page):
-    button(page, "The pipe is isolated").click()
-    button(page, "The repair is done").click()
+    button(page, "The pipe is isolated").press("Enter")
+    button(page, "The repair is done").press("Enter")
 
 
 def finish(page):
@@ -162,6 +164,19 @@ def test_a_tick_that_is_lost_says_so_and_counts_once_and_an_alarm_is_on_every_sc
         page.locator(".alarm").click()
         tick(page, "Closed", "V5")
         expect(page.locator(".alarm")).to_have_count(0)
+
+
+def test_a_double_tap_ticks_one_valve_and_a_stalled_connection_is_shown(browser, api):
+    number = new_village(api)
+    with open_network(browser, api, number, **PHONE) as page:
+        start(page, "P2")
+        button(page, "Closed: V1").tap()
+        expect(button(page, "Closed: V2")).to_have_css("pointer-events", "none")
+        button(page, "Closed: V2").tap()  # which waits until it can be
+        expect(button(page, "The pipe is isolated")).to_be_visible()
+        page.route("**/api/**", lambda route: None)
+        expect(page.locator("#offline")).to_be_visible()
+        page.unroute_all(behavior="ignoreErrors")
 
 
 def test_a_crew_finds_a_street_and_itself(browser, api):

@@ -115,6 +115,16 @@ def test_a_lost_server_is_shown_and_no_old_plan_stands_in(browser, url, incident
         expect(page.locator("#offline")).to_be_hidden()
 
 
+def test_a_tick_that_is_left_unsent_at_sign_out_is_shown_to_the_next_user(browser, url, incident):
+    with opened(browser, url, incident, refusals=["ERR_FAILED"]) as page:
+        sign_in(page, "cy")
+        page.route("**/valve-log", lambda route: route.abort())
+        button(page, "Confirm: V1").click()
+        button(page, "Sign out").click()
+        sign_in(page, "ann")
+        expect(page.locator("#stranded")).to_contain_text("V1 closed (cy)")
+
+
 def test_a_link_to_a_crew_sheet_leads_through_sign_in(browser, url, incident):
     network, query = incident.split("/shutoff")
     with opened(browser, url) as page:

@@ -86,6 +86,23 @@ def test_opening_a_valve_into_a_repair_is_logged_and_raises_an_alarm(desk, clien
     assert desk.log("opened", "V2")["alarms"] == []
 
 
+def test_those_whom_a_valve_left_closed_leaves_dry_are_named_before_and_after_the_ticks(client, add_village):
+    desk = Desk(client, add_village(client, customers=("c.csv", "node,critical,name\nB,no,\nE,yes,Hospital\n")))
+    desk.log("closed", "V3")
+    incident = desk.start("P2")
+    for _ in ("before", "after"):
+        (warning,) = desk.post("shutoff", pipes=["P2"], incident=incident["id"])["warnings"]
+        assert all(words in warning for words in ("1 more customer", "Hospital", "V3 can be reopened"))
+        desk.log("closed", "V1", "V2")
+
+
+def test_a_valve_that_is_stuck_closed_is_neither_prescribed_nor_offered(desk):
+    desk.log("closed", "V1")
+    desk.log("stuck", "V1")
+    assert desk.post("shutoff", pipes=["P2"])["summary"]["close_valves"] == ["V2"]
+    assert desk.steps(desk.start("P2"), "close", "keep_closed") == [["V2"], ["V1"]]
+
+
 def test_a_tick_counts_once_and_takes_its_true_place(desk):
     desk.log("closed", "V1", "V1", key="a", at=hours_ago(1))
     desk.log("opened", "V1", seconds_ago=7200)  # it comes late, and was before
@@ -134,6 +151,8 @@ def test_planned_work_conflicts_only_while_it_overlaps_and_has_a_notice_list(des
     first, second = planned("P2", "08:00", "12:00"), planned("P4", "11:00", "13:00")
     for incident in (first, second):
         assert [one["customers"] for one in desk.steps(incident, "conflicts")[0]] == [11100]
+    listed = csv.DictReader(io.StringIO(desk.get("customers.csv", incident=first["id"]).text))
+    assert [row["node"] for row in listed if row["effect"] == "conflict"] == ["C", "D", "E"]
     desk.change(second, stage="planned", starts_at="2099-03-01T12:00")
     assert desk.steps(first, "conflicts") == [[]]
     (row,) = csv.DictReader(io.StringIO(desk.get("customers.csv", incident=first["id"]).content.decode("utf-8-sig")))

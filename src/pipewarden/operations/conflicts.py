@@ -4,6 +4,8 @@ import datetime
 from dataclasses import dataclass
 from itertools import combinations
 
+import numpy as np
+
 from pipewarden.errors import count
 from pipewarden.operations.board import Board
 from pipewarden.operations.incident import ACTIVE, PLANNED, Incident
@@ -11,10 +13,11 @@ from pipewarden.operations.incident import ACTIVE, PLANNED, Incident
 _EVER = datetime.datetime.min.replace(tzinfo=datetime.UTC), datetime.datetime.max.replace(tzinfo=datetime.UTC)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Conflict:
     other: Incident
     customers: int  # those cut off only by both together
+    rows: np.ndarray  # of those, among all customers
 
     @property
     def text(self) -> str:
@@ -41,8 +44,8 @@ def conflicts(board: Board, now: datetime.datetime) -> dict[int, list[Conflict]]
     for one, other in combinations(living, 2):
         (start, end), (other_start, other_end) = periods[one.id], periods[other.id]
         if PLANNED in (one.stage, other.stage) and start < other_end and other_start < end:
-            customers = board.ground.cut_off_only_by_both(*(tuple(board.bounds(each).shut) for each in (one, other)))
-            if customers:
-                found[one.id].append(Conflict(other, customers))
-                found[other.id].append(Conflict(one, customers))
+            rows = board.ground.cut_off_only_by_both(*(tuple(board.bounds(each).shut) for each in (one, other)))
+            if customers := round(board.ground.study.system.customers.count[rows].sum()):
+                found[one.id].append(Conflict(other, customers, rows))
+                found[other.id].append(Conflict(one, customers, rows))
     return found

@@ -68,12 +68,12 @@ class Ground:
         graph = self.graph
         return graph.node_fed & ~graph.fed_with(closed, list(shut))[graph.cell[: self.study.network.node_count]]
 
-    def _cut_off_only_by_both(self, one: tuple[int, ...], other: tuple[int, ...]) -> int:
-        """How many customers."""
+    def _cut_off_only_by_both(self, one: tuple[int, ...], other: tuple[int, ...]) -> np.ndarray:
+        """The rows of those customers."""
         graph = self.study.graph
         together, *apart = graph.lost(Ragged.of([one + other, one, other]))
         nodes = graph.cell_nodes.take(np.setdiff1d(together, np.concatenate(apart))).items
-        return round(self.study.customers[nodes].sum())
+        return np.flatnonzero(np.isin(self.study.system.customers.node, nodes))
 
     @cached_property
     def repair_s(self) -> np.ndarray:

@@ -7,9 +7,10 @@ from pipewarden.analyses.shutoff.naming import marked_valves, segments_named
 from pipewarden.errors import count, some
 from pipewarden.operations.board import Board
 from pipewarden.operations.incident import PLANNED, Incident
+from pipewarden.operations.steps import why_kept
 from pipewarden.study.arguments import Names, indices_of
 from pipewarden.study.study import Study
-from pipewarden.topology.shutoff import Bounds, plan_within
+from pipewarden.topology.shutoff import Bounds, Role, plan_within
 
 
 def plan_on(
@@ -31,7 +32,10 @@ def plan_on(
     alone |= incident is not None and incident.stage == PLANNED
     (parts, start), failed = segments_named(study, pipes, segments), marked_valves(study, failed_valves)
     others = [] if alone else [other for other in board.active if other is not incident]
-    bounds = board.bounds_of(start, failed, later=alone).with_held(_held(board, others, incident))
+    bounds = board.bounds_of(start, failed, later=alone).with_role(
+        Role.CLOSED, np.flatnonzero(board.now.stuck).tolist()
+    )
+    bounds = bounds.with_role(Role.HELD, _held(board, others, incident))
     ongoing = [segment for other in others for segment in board.bounds(other).shut]
     if lost := [other.title for other in others if board.unmatched(other)]:
         message = f"The network no longer fits the incident {some(lost)}."
@@ -70,11 +74,28 @@ def _caution_on_positions(board: Board, study: Study, bounds: Bounds, ongoing: l
             "The valves to close allow for that."
         )
     if len(left := stray[closed[stray]]):
-        shut = [*bounds.shut, *ongoing]
-        dry = ground.dry_nodes(closed, shut) & ~ground.dry_nodes(closed, ongoing)
-        if more := study.customers[dry & ~ground.dry_nodes(ground.valves.closed, shut)].sum():
-            message = (
-                f"Valves that are still closed leave {count(more, 'more customer')} without supply than are listed."
-            )
-            mend = f"See whether {some(board.names(left))} can be reopened first."
-            study.warn("valves_left_closed", message, mend, severity="urgent")
+        _caution_on_left_closed(board, study, bounds, ongoing, left)
+
+
+def _caution_on_left_closed(board: Board, study: Study, bounds: Bounds, ongoing: list[int], left: np.ndarray) -> None:
+    """Those whom this work cuts off only because other valves are still closed, before and after its own are."""
+    ground, customers, shut = board.ground, study.system.customers, [*bounds.shut, *ongoing]
+    normal, without_its_own = ground.valves.closed, board.now.closed.copy()
+    own = [entry.valve for entry in bounds.valves]
+    without_its_own[own] &= normal[own] | board.now.stuck[own]
+    dry = ground.dry_nodes(board.now.closed, shut)
+    rows = (dry & ~ground.dry_nodes(without_its_own, ongoing) & ~ground.dry_nodes(normal, shut))[customers.node]
+    if not (more := customers.count[rows].sum()):
+        return
+    critical = [
+        name or key
+        for name, key in zip(
+            customers.name[rows & customers.critical], customers.ids[rows & customers.critical], strict=True
+        )
+    ]
+    message = f"Valves that are still closed leave {count(more, 'more customer')} without supply than are listed"
+    free = [valve for valve in board.names(left) if not why_kept(board, valve)]
+    mend = f"See whether {some(free)} can be reopened." if free else "Warn them too."
+    study.warn(
+        "valves_left_closed", message + f", among them {some(critical)}" * bool(critical) + ".", mend, severity="urgent"
+    )

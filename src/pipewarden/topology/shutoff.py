@@ -44,10 +44,10 @@ class Bounds:
         """`to_close`, with those that hold back water first."""
         return [entry.valve for role in (Role.HOLDS_WATER, Role.DRY) for entry in self.valves if entry.role == role]
 
-    def with_held(self, held: Collection[int]) -> "Bounds":
-        """With these valves closed already, for other work."""
-        taken = set(held) & set(self.to_close)
-        return Bounds(self.shut, [replace(one, role=Role.HELD) if one.valve in taken else one for one in self.valves])
+    def with_role(self, role: Role, valves: Collection[int]) -> "Bounds":
+        """For those of `to_close` that need no closing after all."""
+        taken = set(valves) & set(self.to_close)
+        return Bounds(self.shut, [replace(one, role=role) if one.valve in taken else one for one in self.valves])
 
 
 @dataclass(frozen=True, eq=False)

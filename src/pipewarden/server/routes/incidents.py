@@ -66,7 +66,7 @@ def _times(room: Room, row: tables.Incident, body: NewIncident) -> dict[str, Any
     for name in body.model_fields_set & times.keys():
         times[name] = getattr(body, name) and in_utc(getattr(body, name), room.network.time_zone)
     if times["starts_at"] and times["ends_at"] and times["ends_at"] <= times["starts_at"]:
-        raise InputError("The work would end before it starts.", "Correct starts_at or ends_at.")
+        raise InputError("The work would end before it starts.", "Correct one of the two times.")
     return times
 
 

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
 from pipewarden.analyses.shutoff.method import Shutoff
+from pipewarden.analyses.shutoff.tables import who
 from pipewarden.errors import InputError, some
 from pipewarden.network.units import clock
 from pipewarden.operations.board import Board
@@ -21,6 +22,7 @@ from pipewarden.server.crew_sheet import crew_sheet
 from pipewarden.server.room import Room
 from pipewarden.server.routes.common import Call, Here, Id, as_json, download
 from pipewarden.server.schemas import PlanRequest
+from pipewarden.study.result import with_details
 from pipewarden.study.study import Study
 
 router = APIRouter(prefix="/api/networks/{network_id}", tags=["shut-offs"])
@@ -48,7 +50,9 @@ def plan_for(call: Call, room: Room, request: PlanRequest) -> Shutoff:
                 raise InputError(message, "Take that off the incident, and choose its pipes again.")
             segments = present_segments(room.board, incident)
         for conflict in conflicts(room.board, datetime.datetime.now(datetime.UTC)).get(incident.id, ()):
-            study.warn("conflict", conflict.text, "Move one of them, or warn those customers too.", severity="urgent")
+            study.warn(
+                "conflict", conflict.text, "Move one of them. Its customer list has those too.", severity="urgent"
+            )
     return plan_on(
         room.board, study, request.pipes, segments, failed, duration or "0", incident, alone=request.without_incidents
     )
@@ -111,6 +115,16 @@ def get_crew_sheet(call: Here, network_id: Id, request: Annotated[PlanRequest, Q
     return crew_sheet(plan_for(call, room, request), room, row)
 
 
+def _in_conflict(room: Room, row: tables.Incident) -> list[pd.DataFrame]:
+    """The customers whom it cuts off only together with work that its plan does not count on."""
+    study, found = room.ground.study, []
+    for conflict in conflicts(room.board, datetime.datetime.now(datetime.UTC)).get(row.id, ()):
+        said = {"effect": "conflict", "notice": f"no supply while “{conflict.other.title}” is under way too"}
+        table = pd.DataFrame(who(study, conflict.rows) | said)
+        found.append(with_details(table, study.system._details("customer").of_rows(conflict.rows))[0])
+    return found
+
+
 @router.get("/customers.csv")
 def get_customers(call: Here, network_id: Id, request: Annotated[PlanRequest, Query()]) -> Response:
     """The customers to notify of a plan; with a duration, also those affected later; and for planned work, its times.
@@ -119,9 +133,8 @@ def get_customers(call: Here, network_id: Id, request: Annotated[PlanRequest, Qu
     """
     request, row = _completed(call, room := call.room(network_id), request)
     plan = plan_for(call, room, request)
-    table = pd.concat(
-        [plan.customers, *([] if plan.later is None else [plan.later.assign(effect="later")])], ignore_index=True
-    )
+    parts = [plan.customers, *([] if plan.later is None else [plan.later.assign(effect="later")])]
+    table = pd.concat(parts + (_in_conflict(room, row) if row else []), ignore_index=True)
     if row and row.stage == PLANNED and row.starts_at:
         period = period_of(room.board, room.incident(row), datetime.datetime.now(datetime.UTC))
         for heading, time in zip(("work_starts", "work_ends"), period, strict=True):

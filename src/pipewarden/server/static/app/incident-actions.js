@@ -1,7 +1,7 @@
 // Saving incidents, and moving them from stage to stage.
 
 import { get } from "./api.js";
-import { fieldTime, zone } from "./clock.js";
+import { fieldTime, period, zone } from "./clock.js";
 import { change, refresh, store } from "./store.js";
 import { ask, bullets, confirmDelete, field, input, listed, note, notice, textarea, toast } from "./ui.js";
 
@@ -56,8 +56,13 @@ export function editIncident(incident) {
 /** It is judged from now on, unless it starts at about its planned time. */
 export async function startIncident(incident) {
   const isOnTime = Math.abs(new Date(incident.starts_at) - Date.now()) < 3600e3;
-  await updateIncident(incident, { stage: "active", ...(!isOnTime && { starts_at: null, ends_at: null }) });
-  toast("The incident is active.");
+  const start = async () => {
+    await updateIncident(incident, { stage: "active", ...(!isOnTime && { starts_at: null, ends_at: null }) });
+    toast("The incident is active.");
+  };
+  if (isOnTime || incident.stage !== "planned" || !incident.starts_at) return start();
+  const warning = `It is planned ${period(incident)}. Those times are dropped, and its customers may not expect it.`;
+  ask(`Start “${incident.title}” now?`, html("p", {}, warning), "Start now", start);
 }
 
 export async function endIncident(incident) {

@@ -20,6 +20,7 @@ import { valves } from "./views/valves.js";
 import { whatIf } from "./views/what-if.js";
 
 const POLL_MS = 1000;
+const PATIENCE_MS = 6000;
 const POLLS_PER_FULL_REFRESH = 4;
 const LINKED = /^\/api\/(networks\/\d+\/(crew-sheet|customers\.csv|project)|jobs\/\d+\/files\/[^/?]+)(\?|$)/;
 const LAST_NETWORK = "pipewarden network";
@@ -140,12 +141,20 @@ async function start() {
   }
 }
 
+/** On a weak signal a request neither fails nor is answered. */
+function patiently(refreshing) {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => resolve(server.dispatchEvent(new Event("unreachable"))), PATIENCE_MS);
+    refreshing.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}
+
 /** Running jobs are followed closely, and everything else at leisure. */
 async function poll(turn) {
   try {
     if (store.session?.user && !document.hidden) {
-      if (turn % POLLS_PER_FULL_REFRESH === 0) await refreshAll();
-      else if (store.network && store.jobs.some(isActive)) await refresh("jobs");
+      if (turn % POLLS_PER_FULL_REFRESH === 0) await patiently(refreshAll());
+      else if (store.network && store.jobs.some(isActive)) await patiently(refresh("jobs"));
     }
   } catch (error) {
     if (error.status >= 500) toast(error.message, "warning"); // the banner or the sign-in form tells of the rest
@@ -163,6 +172,9 @@ watch(["networks"], () => {
   const isGone = shown.key?.startsWith(`${store.networkId}/`) && !store.network;
   if (isGone) showView();
   else if (shown.key === "add" && !store.canEdit) route();
+});
+document.addEventListener("visibilitychange", () => {
+  if (store.session?.user && !document.hidden) patiently(refreshAll()).catch(() => {});
 });
 window.addEventListener("popstate", closeDialogs);
 window.addEventListener("hashchange", route);

@@ -2,6 +2,7 @@
 // the server counts it once, however often it is sent.
 
 import { ApiError, request } from "./api.js";
+import { holdTicks } from "./steady.js";
 import { refresh, store } from "./store.js";
 import { toast } from "./ui.js";
 
@@ -17,12 +18,19 @@ let sending = null;
 export const outbox = new EventTarget();
 const announce = () => outbox.dispatchEvent(new Event("change"));
 
-/** The present user's, oldest first. */
-export function waiting() {
+const isOwn = (tick) => tick.user === store.session?.user?.name;
+
+function stored() {
   const keys = Object.keys(localStorage).filter((key) => key.startsWith(PREFIX));
   const ticks = [...keys.map((key) => JSON.parse(localStorage.getItem(key))), ...unstored.values()];
-  return ticks.filter((tick) => tick?.user === store.session?.user?.name).sort((one, other) => one.order - other.order);
+  return ticks.filter(Boolean).sort((one, other) => one.order - other.order);
 }
+
+/** The present user's, oldest first. */
+export const waiting = () => stored().filter(isOwn);
+
+/** Those of people who have signed out. They are sent in no other name. */
+export const stranded = () => stored().filter((tick) => !isOwn(tick));
 
 export const delayed = () => waiting().filter((tick) => unanswered.size > 0 || Date.now() - tick.madeAt > PATIENCE_MS);
 
@@ -37,6 +45,7 @@ export function send(path, body, label) {
   } catch {
     unstored.set(key, tick);
   }
+  holdTicks();
   announce();
   return flush();
 }
@@ -65,6 +74,7 @@ async function sendAll() {
     if (store.network) await refresh("incidents", "valve-positions", "alarms").catch(() => {});
     localStorage.removeItem(PREFIX + key);
     unstored.delete(key);
+    holdTicks();
     announce();
   }
 }

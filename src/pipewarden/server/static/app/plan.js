@@ -95,7 +95,7 @@ export function siteOf({ shut, valves }) {
   return [...elementsOf("segment", shut), ...elementsOf("valve", valves)];
 }
 
-export function alerts({ summary, warnings, warning_details: details }, { hasSides = true } = {}) {
+export function alerts({ summary, warnings, warning_details: details }, { hasSides = true, told = [] } = {}) {
   const unsolved = `The hydraulics could not be solved (${summary.status}). The valves and the areas without
     ${supplyWord()} are right, but the shortage and low pressures are not known.`;
   const sides = hasSides ? " If the break lies on one side, choose that side above." : "";
@@ -104,7 +104,7 @@ export function alerts({ summary, warnings, warning_details: details }, { hasSid
   return {
     urgent: [
       summary.status !== "ok" && notice("error", html("p", {}, unsolved)),
-      details.filter(isUrgent).map((warning) => notice("warning", html("p", {}, own(warning)))),
+      details.filter((warning) => isUrgent(warning) && !told.includes(warning.kind)).map((warning) => notice("warning", html("p", {}, own(warning)))),
     ],
     grave: details.filter((warning) => warning.grave && !isUrgent(warning)).map(({ message }) => message),
     others: warnings.filter((_, i) => !isUrgent(details[i])),
@@ -138,6 +138,7 @@ export function valveList(plan, failed, actions) {
     const instead = isLeaking(valve) ? closedInstead(plan, id) : [];
     const state = [
       !isMine && (role === "failed" ? "logged as stuck" : role),
+      close && store["valve-positions"].off_normal?.some((one) => one.valve === id && one.closed) && "logged as closed",
       isLeaking(valve) && (instead.length ? `close ${listed(instead, 6)} instead` : "adds no valve"),
     ];
     const remark = store["valve-states"].find((row) => row.valve === id)?.note;
@@ -163,7 +164,8 @@ export function valveList(plan, failed, actions) {
       isMine && button("Undo", () => actions.undo(id), about("Undo")),
     );
   };
-  const toClose = plan.valves.filter(({ close }) => close);
+  const isDry = ({ role }) => role === "far side is dry";
+  const toClose = plan.valves.filter(({ close }) => close).sort((one, other) => isDry(one) - isDry(other));
   const rest = plan.valves.filter(({ close }) => !close);
   const idle = failed.filter((id) => !plan.valves.some(({ valve }) => valve === id));
   const stuck = [

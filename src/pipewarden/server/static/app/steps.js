@@ -4,6 +4,7 @@ import { get, Latest } from "./api.js";
 import { period } from "./clock.js";
 import { endIncident, startIncident } from "./incident-actions.js";
 import { send, waiting } from "./outbox.js";
+import { holdTicks } from "./steady.js";
 import { store } from "./store.js";
 import { doubtedTick, historyList, movedBy, tickButton, valveRow } from "./ticks.js";
 import { button, failure, fold, loading, note, notice, row, section, whole } from "./ui.js";
@@ -16,6 +17,8 @@ export const STEP_NAMES = {
   repair: "under repair",
   reopen: "reopening",
 };
+
+const listsOf = ({ step, close, may_reopen: free }) => [step, close, free];
 
 /** Follows one incident. `onChange` is called whenever there is something new to draw. */
 export class StepsLoader {
@@ -44,6 +47,7 @@ export class StepsLoader {
     };
     const path = `${store.path}/incidents/${incident.id}`;
     const gotSteps = (steps) => {
+      if (this.steps && String(listsOf(steps)) !== String(listsOf(this.steps))) holdTicks();
       settle({ steps, isBusy: false });
       this.#latest.history.run(
         get(`${path}/history`),
@@ -127,7 +131,11 @@ class Lists {
 
   toReopen() {
     const { may_reopen: free, keep_closed: kept, close_again: ties } = this.steps;
+    const care = store.network.check.has_hydraulics
+      ? "Open slowly, and let the air out."
+      : "If this is gas, first shut the meter of every customer who is off. Then purge and relight.";
     return [
+      free.length > 0 && html("p", {}, care),
       this.#list("step-reopen", "Reopen these", free, (about, valve, id) => [
         [movedBy(about)],
         [tickButton("Opened", valve, "opened", id, "primary"), tickButton("Will not open", valve, "stuck", id)],
@@ -153,11 +161,8 @@ function body(incident, steps, show) {
   }
   if (steps.step === "close") return [lists.toClose(), rest];
   if (steps.step === "isolated") {
-    const check = html(
-      "p",
-      {},
-      "Every valve is logged closed. Check that the pipe has no pressure before you open it.",
-    );
+    const state = steps.done.length ? "Every valve is logged closed." : "The data shows no valve around this pipe.";
+    const check = html("p", {}, `${state} Check that the pipe has no pressure before you open it.`);
     return [check, milestone(incident, "isolated", "The pipe is isolated"), rest];
   }
   if (steps.step === "repair") return [milestone(incident, "repaired", "The repair is done"), rest];

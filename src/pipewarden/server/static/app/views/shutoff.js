@@ -79,6 +79,10 @@ class ShutoffView {
     return Boolean(this.incident) && this.version === null;
   }
 
+  get #isAtWork() {
+    return this.#hasSteps && this.incident.open;
+  }
+
   get #request() {
     return { ...this.outage, incident: this.incident?.id, duration: this.duration ?? "repair" };
   }
@@ -141,7 +145,7 @@ class ShutoffView {
     const [list, id] =
       element.kind === "pipe" ? ["pipes", network.idOf(element)] : ["segments", network.segmentIds[segment]];
     if (id === undefined) return toast(`${network.nameOf(element)} lies in no segment. Choose a pipe beside it.`);
-    const isSlip = this.#hasSteps && this.incident.open && !(adding || this.#adding || searched);
+    const isSlip = this.#isAtWork && !(adding || this.#adding || searched);
     if (isSlip) return toast(`${network.nameOf(element)}. To plan for it, choose “New plan” or “Add pipes”.`);
     if (!(adding || this.#adding) || this.#isEmpty) {
       this.side.scrollTop = 0;
@@ -184,6 +188,7 @@ class ShutoffView {
         ? welcome()
         : [
             this.#heading(plan),
+            plan && this.#isAtWork && [parts.alerts(plan, { told: ["source_to_shut"] }).urgent, parts.criticalAlert(plan)],
             this.#hasSteps && stepsPanel(this.incident, this.#steps, this.#show),
             this.#hasSteps && historyPanel(this.#steps),
             holder,
@@ -194,7 +199,7 @@ class ShutoffView {
   #drawMap(plan) {
     const { map } = this;
     const lists = plan ? parts.highlightOf(plan, map) : {};
-    const logged = parts.loggedValves(map, lists, this.incident?.open && this.#hasSteps && this.#steps.steps);
+    const logged = parts.loggedValves(map, lists, this.#hasSteps && this.#steps.steps);
     map.highlight({ ...lists, ...logged, held: parts.heldSegments(map, this.incident?.id) });
     parts.markIncidents(map, this.incident?.id);
     const site = plan && String([plan.summary.pipes, plan.summary.shut_segments]);
@@ -333,17 +338,17 @@ class ShutoffView {
         html(
           "div",
           { class: "stack" },
-          isOver && note("This incident is over. The plan below is for the network as it is now."),
+          isOver && note("This incident is over. The figures below are for the network as it is now."),
           parts.repairs(plan),
           parts.brief(plan),
-          parts.alerts(plan).urgent,
+          !this.#isAtWork && parts.alerts(plan).urgent,
           others.length > 0 && note("Other work is under way, and counts as shut: ", others, "."),
-          !(this.#hasSteps && this.incident.open) && parts.valveList(plan, failed, actions),
+          !this.#isAtWork && !(isOver && this.#hasSteps) && parts.valveList(plan, failed, actions),
         ),
         html(
           "div",
           { class: "stack" },
-          parts.criticalAlert(plan),
+          !this.#isAtWork && parts.criticalAlert(plan),
           parts.figures(plan, units),
           parts.remarks(plan),
           row(

@@ -28,6 +28,7 @@ import { logState } from "../valve-state.js";
 const LATEST_ENTRIES = 50;
 const ACTIONS = { closed: "Closed", opened: "Opened", stuck: "Stuck", mended: "Mended", exercised: "Exercised" };
 
+const latestFirst = (one, other) => other.at.localeCompare(one.at);
 const titlesOf = (numbers) => store.incidents.filter(({ id }) => numbers.includes(id)).map(({ title }) => `“${title}”`);
 
 function logWithNote(valve, action) {
@@ -130,7 +131,7 @@ export function valves({ root, signal }) {
     draw();
     asking.run(
       get(`${store.path}/valve-log${query({ valve: chosen(), last: LATEST_ENTRIES })}`),
-      (rows) => redraw(entries, historyList(rows.reverse(), { withIncidents: true })),
+      (rows) => redraw(entries, historyList(rows.reverse().sort(latestFirst), { withIncidents: true })),
       (error) => redraw(entries, failure(error, update)),
     );
     map.load(loadMap, () => {
