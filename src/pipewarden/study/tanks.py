@@ -21,7 +21,7 @@ def hidden_by_tanks(isolation: Isolation, snapshot: Snapshot, from_tanks_lps: di
     hidden = np.zeros(layout.count)
     hidden[list(from_tanks_lps)] = np.minimum(list(from_tanks_lps.values()), wanted.sum())
     reservoirs = snapshot.network.is_store & ~snapshot.is_tank
-    refilling = FlowGraph(layout, replace(isolation.graph.at_any_time.passage, source=reservoirs))
+    refilling = FlowGraph(layout, replace(snapshot.passage.at_any_time or snapshot.passage, source=reservoirs))
     if refilling.passage.source.any():
         counted = wanted * (refilling.node_fed & isolation.graph.node_fed)
         hidden = np.maximum(hidden, Isolation(refilling).totals(counted) - isolation.totals(counted))

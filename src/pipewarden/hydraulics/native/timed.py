@@ -6,11 +6,13 @@ from pipewarden.hydraulics.native.instant import arrange, log_short, put_back, r
 from pipewarden.hydraulics.native.newton import converge
 from pipewarden.hydraulics.native.origin import ORIGIN_TOLERANCE, make_origin, restore, sources, tilt_all
 from pipewarden.hydraulics.native.reach import find_dry
-from pipewarden.hydraulics.native.records import HEAD_TOLERANCE, Model, State, Work
+from pipewarden.hydraulics.native.records import Model, State, Work
 from pipewarden.hydraulics.native.rig import FAILED, FINISHED, RUNNING, Batch, Log, Origin, Rig
 from pipewarden.hydraulics.stepping.state import NOW, PORTABLE, STALE, Plant, Run, Seen
 from pipewarden.hydraulics.stepping.steps import CONTENT, GIVE_UP, SOLVE_AGAIN, advance, chatters, reconsider, relent
 from pipewarden.jit import allow_in_kernels, inner, kernel
+
+_STEP_TOLERANCE = 1e-3  # metres; five times that of a moment, since volumes over many steps barely feel it
 
 for function in PORTABLE:
     allow_in_kernels(function)
@@ -68,7 +70,7 @@ def _entry_point(code: tuple[int, ...]) -> Callable[..., int]:
             arrange(model, state, work, rig, origin, plant, run, closed, dry)
             if is_origin:
                 tilt_all(work)
-            solved = converge(model, state, work, ORIGIN_TOLERANCE if is_origin else HEAD_TOLERANCE)
+            solved = converge(model, state, work, ORIGIN_TOLERANCE if is_origin else _STEP_TOLERANCE)
             if is_origin:
                 if solved:
                     make_origin(model, state, base, work)

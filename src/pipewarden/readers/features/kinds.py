@@ -100,8 +100,12 @@ def _is_only_a_kind(cell: str) -> bool:
 def holds_kinds(cells: list[str]) -> bool:
     """Whether most of a column is words such as 'Gate', as 'GV-12' and 'Main St' are not."""
     counts = Counter(cell for cell in cells if not is_missing(cell))
-    known = sum(number for cell, number in counts.items() if _is_only_a_kind(cell))
-    return known > 0.6 * counts.total()
+    possible, needed = counts.total(), 0.6 * counts.total()
+    for cell, number in counts.items():
+        possible -= 0 if _is_only_a_kind(cell) else number
+        if possible <= needed:  # a column of IDs is not read to its end
+            break
+    return possible > needed
 
 
 def _valve_headings(table: Table, spare: list[str]) -> list[str]:
