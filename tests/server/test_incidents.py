@@ -78,10 +78,12 @@ def test_an_incident_without_a_stage_has_its_valves_assumed_closed_until_it_is_n
 def test_opening_a_valve_into_a_repair_is_logged_and_raises_an_alarm(desk, client):
     incident = desk.start("P2")
     desk.log("closed", "V1", "V2")
+    desk.post(f"incidents/{incident['id']}/events", event="isolated")
     assert "V2 was opened" in desk.log("opened", "V2")["alarms"][0]
     assert [alarm["incident"] for alarm in ok(client.get("/api/alarms"))] == [incident["id"]]
     assert desk.steps(incident, "close", "isolated") == [["V2"], False]
     assert desk.log("closed", "V2")["alarms"] == []
+    assert desk.steps(incident, "step") == ["isolated"]  # the pressure is to be checked again
     desk.post(f"incidents/{incident['id']}/events", event="repaired")
     assert desk.log("opened", "V2")["alarms"] == []
 
@@ -94,6 +96,47 @@ def test_those_whom_a_valve_left_closed_leaves_dry_are_named_before_and_after_th
         (warning,) = desk.post("shutoff", pipes=["P2"], incident=incident["id"])["warnings"]
         assert all(words in warning for words in ("1 more customer", "Hospital", "V3 can be reopened"))
         desk.log("closed", "V1", "V2")
+    assert ",Hospital,E,1,True,valves off normal" in desk.get("customers.csv", incident=incident["id"]).text
+
+
+@pytest.fixture
+def tied(client, add_village):
+    """The village with V4 normally closed: P4 is a tie that can feed C, D and E while P2 is shut."""
+    valves = VILLAGE_VALVES.replace("node", "node,status").replace("V4,P4,C", "V4,P4,C,closed")
+    return Desk(client, add_village(client, valves=valves, customers=PEOPLE))
+
+
+@pytest.mark.parametrize("hindrance", ["it is stuck", "a valve before it is closed", "it would flood a repair"])
+def test_a_tie_is_offered_only_if_it_can_be_opened_safely_and_would_help(tied, hindrance):
+    def offered():
+        return tied.post("shutoff", pipes=["P2"], duration="1h")["summary"]["open_valves"]
+
+    assert offered() == ["V4"]
+    if hindrance == "it would flood a repair":
+        tied.start("P6")
+        assert offered() == []
+        tied.log("closed", "V5")
+        assert offered() == ["V4"]
+    else:
+        tied.log(*(("stuck", "V4") if hindrance == "it is stuck" else ("closed", "V3")))
+        assert offered() == []
+
+
+def test_shutting_a_tie_that_is_in_use_names_those_whom_it_feeds(tied):
+    first = tied.start("P2")
+    tied.log("closed", "V1", "V2")
+    tied.log("opened", "V4", incident=first["id"])
+    second = tied.start("P4")
+    for _ in ("before its ticks", "after"):
+        assert tied.post("shutoff", pipes=["P4"], incident=second["id"])["summary"]["also_dry_customers"] == 11100
+        tied.log("closed", "V3", "V4")
+
+
+def test_the_list_of_incidents_counts_their_customers_as_of_now(desk):
+    first, _ = desk.start("P2"), desk.start("P4")
+    assert desk.get("valve-positions")["incidents"]["2"]["customers"] == 11100
+    desk.change(first, stage="restored")
+    assert desk.get("valve-positions")["incidents"]["2"]["customers"] == 0
 
 
 def test_a_valve_that_is_stuck_closed_is_neither_prescribed_nor_offered(desk):

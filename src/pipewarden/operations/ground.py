@@ -31,6 +31,7 @@ class Ground:
         self.segments_at = lru_cache(4096)(self._segments_at)
         self.positions = lru_cache(2)(self._positions)
         self.cut_off_only_by_both = lru_cache(4096)(self._cut_off_only_by_both)
+        self.cut_off_beside = lru_cache(256)(self._cut_off_beside)
         self._bounds = lru_cache(128)(self._packed_bounds)
 
     @cached_property
@@ -70,9 +71,16 @@ class Ground:
 
     def _cut_off_only_by_both(self, one: tuple[int, ...], other: tuple[int, ...]) -> np.ndarray:
         """The rows of those customers."""
-        graph = self.study.graph
-        together, *apart = graph.lost(Ragged.of([one + other, one, other]))
-        nodes = graph.cell_nodes.take(np.setdiff1d(together, np.concatenate(apart))).items
+        together, *apart = self.study.graph.lost(Ragged.of([one + other, one, other]))
+        return self._customers_in(np.setdiff1d(together, np.concatenate(apart)))
+
+    def _cut_off_beside(self, own: tuple[int, ...], others: tuple[int, ...]) -> np.ndarray:
+        """The rows of the customers whom these segments cut off alone, or take the last path from."""
+        together, alone, without = self.study.graph.lost(Ragged.of([own + others, own, others]))
+        return self._customers_in(np.union1d(alone, np.setdiff1d(together, without)))
+
+    def _customers_in(self, cells: np.ndarray) -> np.ndarray:
+        nodes = self.study.graph.cell_nodes.take(cells).items
         return np.flatnonzero(np.isin(self.study.system.customers.node, nodes))
 
     @cached_property

@@ -10,7 +10,7 @@ from sqlalchemy.orm.attributes import set_committed_value
 
 from pipewarden.operations.board import Board, flooded
 from pipewarden.operations.ground import Ground
-from pipewarden.operations.incident import ACTIVE, PLANNED, Incident, Place
+from pipewarden.operations.incident import ACTIVE, AT_WORK, PLANNED, Incident, Place
 from pipewarden.operations.log import CLOSED, OPENED, Entry, Log
 from pipewarden.operations.steps import steps_of
 from pipewarden.server import tables
@@ -110,7 +110,7 @@ class Room:
         for row in self.rows.values():
             incident = board.incidents[row.id]
             if row.id in newly:
-                self.quietly(row, alarm=f"Water can reach the open repair “{row.title}”: {cause}.")
+                self.quietly(row, milestone=AT_WORK, alarm=f"Water can reach the open repair “{row.title}”: {cause}.")
                 self.add_event(row, ALARM, note=cause)
             elif row.alarm and not (incident.is_open_repair and board.is_exposed(incident)):
                 self.quietly(row, alarm="")

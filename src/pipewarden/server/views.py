@@ -83,6 +83,15 @@ def steps(room: Room, row: tables.Incident) -> Json:
     }
 
 
+def _cut_off(board: Board, incident: Incident) -> Json:
+    """As of now. An incident's stored summary is of the time when it was saved."""
+    others = (other for other in board.active if incident.is_active and other is not incident)
+    ongoing = tuple(segment for other in others for segment in board.bounds(other).shut)
+    rows = board.ground.cut_off_beside(tuple(board.bounds(incident).shut), ongoing)
+    customers = board.ground.study.system.customers
+    return {"customers": round(customers.count[rows].sum()), "critical": int(customers.critical[rows].sum())}
+
+
 def positions(room: Room) -> Json:
     board, left = room.board, set(left_closed(room.board))
     stuck = [name for name, facts in sorted(board.log.facts.items()) if facts.stuck]
@@ -103,6 +112,7 @@ def positions(room: Room) -> Json:
                 "unmatched": now.unmatched,
                 "shut_segments": board.ground.layout.ids[list(board.bounds(incident).shut)].tolist(),
                 "conflicts": found.get(incident.id, []),
+                **_cut_off(board, incident),
             }
             for incident in board.incidents.values()
         },

@@ -33,7 +33,8 @@ def course_figures(build: Builder, result: Shutoff) -> list[Figure]:
         note = f"saves {readable(best['customer_hours_saved'])} customer-hours"
         if best["no_water_customers"] > 0:
             note += f", and leaves {best['no_water_customers']:,.0f} without"
-        is_cure = not (best["no_water_customers"] > 0 or best["newly_short_customers"] > 0)
+        is_cure = best["customer_hours_saved"] > 0.95 * summary["lost_customer_hours"]
+        is_cure &= not (best["no_water_customers"] > 0 or best["newly_short_customers"] > 0)
         figures.append(
             Figure(f"Closed valve that {'restores supply' if is_cure else 'helps in part'}", best["valve"], note)
         )

@@ -10,6 +10,7 @@ import pandas as pd
 from pipewarden.analyses.shutoff import ANALYSIS
 from pipewarden.analyses.shutoff.cautions import caution, caution_on_tanks
 from pipewarden.analyses.shutoff.naming import marked_valves, segments_named
+from pipewarden.analyses.shutoff.openings import MayOpen
 from pipewarden.analyses.shutoff.over_time import over_time, require_time_for_best_start, work_seconds
 from pipewarden.analyses.shutoff.tables import (
     customer_table,
@@ -63,6 +64,7 @@ class Work:
     pipes: dict[str, list[int]]  # with the segments of each
     segments: list[int]
     failed: np.ndarray  # marks the valves said not to close
+    may_open: MayOpen = lambda valve: True
 
 
 @ANALYSIS.implementation
@@ -129,7 +131,7 @@ def result_of(
         length_s = work_seconds(study, list(parts), work.segments, lasts)
         named = np.isin(network.node_ids, customers["node"])
         named[study.graph.lost(outage).through(study.graph.cell_nodes).items] = True
-        run = over_time(study, outage.items.tolist(), length_s, lasts, named, best_start)
+        run = over_time(study, outage.items.tolist(), length_s, lasts, named, work.may_open, best_start)
         summary, more = summary | run.summary, run.tables
         if run.no_water_after_h is not None:
             customers["no_water_after_h"] = run.no_water_after_h[study.system.customers.node[customers.index]]

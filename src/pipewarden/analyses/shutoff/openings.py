@@ -19,8 +19,10 @@ from pipewarden.study.result import ranked
 from pipewarden.study.study import Study
 from pipewarden.topology.isolation import FlowGraph
 
+MayOpen = Callable[[int], bool]  # of a valve, or of -1 for a link that the model keeps closed
+
 _MOST_TRIED = 12
-_WORTHWHILE = 0.01  # of the customer-hours lost
+_WORTHWHILE = 0.01  # of the customer-hours lost outside the shut segments
 _COLUMNS = {
     "valve": object,
     "link": object,
@@ -50,30 +52,35 @@ def _with_open(valves: Valves, valve: int) -> Valves:
     return replace(valves, closed=valves.closed & (np.arange(len(valves)) != valve))
 
 
+def _within(study: Study, shut: list[int]) -> float:
+    """The customers of the shut segments themselves, whom no opening helps."""
+    return float(study.customers[study.graph.node_fed & np.isin(study.layout.node_segment, shut)].sum())
+
+
 def _table(rows: list[tuple[Any, ...]], lost_hours: float) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    return ranked(table[table["customer_hours_saved"] > _WORTHWHILE * lost_hours], "customer_hours_saved")
+    return ranked(table[table["customer_hours_saved"] > _WORTHWHILE * max(lost_hours, 1)], "customer_hours_saved")
 
 
-def openings_by_paths(study: Study, shut: list[int], hours: float) -> pd.DataFrame:
+def openings_by_paths(study: Study, shut: list[int], hours: float, may_open: MayOpen) -> pd.DataFrame:
     """For a network without hydraulics."""
     graph, layout, outage, rows = study.graph, study.layout, Ragged.of([shut]), []
     customers, lost = study.customers * graph.node_fed, graph.lost(outage).items
     before, is_lost = graph.by_cell(customers)[lost].sum(), np.isin(graph.cell, lost)
     for valve in _closed_valves(study, shut):
-        if is_lost[layout.valve_elements[valve]].any():
+        if is_lost[layout.valve_elements[valve]].any() and may_open(valve):
             opened = FlowGraph(replace(layout, valves=_with_open(study.valves, valve)), graph.passage)
             after, link = opened.lost_totals(outage, customers)[0], study.valves.link[valve]
             where = study.network.link_ids[link] if link >= 0 else ""
             rows.append((study.valves.ids[valve], where, (before - after) * hours, after, np.nan, np.nan))
-    return _table(rows, before * hours)
+    return _table(rows, (before - _within(study, shut)) * hours)
 
 
-def openings(study: Study, lasting: Lasting, shut: list[int], course: Course) -> pd.DataFrame:
+def openings(study: Study, lasting: Lasting, shut: list[int], course: Course, may_open: MayOpen) -> pd.DataFrame:
     """Each is tried alone, open from the start of the outage to its end."""
     network, rows, lost_hours = study.network, list[tuple[Any, ...]](), _harm_hours(course)
     felt = _felt(study, course)
-    candidates = _candidates(study, shut, felt) if lost_hours > 0 else []
+    candidates = _candidates(study, shut, felt, may_open) if lost_hours > 0 else []
     if len(candidates) > _MOST_TRIED:
         study.assumptions.append(
             f"Of {count(len(candidates), 'closed valve')} that might restore supply, the {_MOST_TRIED} nearest were "
@@ -92,7 +99,7 @@ def openings(study: Study, lasting: Lasting, shut: list[int], course: Course) ->
         rows.append((name, network.link_ids[link], saved, losses.no_water_customers[0], newly_short, rise_m))
     if unsolved:
         study.warn("opening_unsolved", f"It could not be worked out what opening {some(unsolved)} would do.")
-    return _table(rows, lost_hours)
+    return _table(rows, lost_hours - _within(study, shut) * lasting.length_s / 3600)
 
 
 def _harm_hours(course: Course) -> float:
@@ -106,11 +113,13 @@ def _felt(study: Study, course: Course) -> np.ndarray:
     return felt
 
 
-def _candidates(study: Study, shut: list[int], felt: np.ndarray) -> list[tuple[str, int, Callable[[], Snapshot]]]:
+def _candidates(
+    study: Study, shut: list[int], felt: np.ndarray, may_open: MayOpen
+) -> list[tuple[str, int, Callable[[], Snapshot]]]:
     """The name, the link and the state with it open of each that is joined to someone who suffers, nearest first."""
     network, valves, snapshot = study.network, study.valves, study.snapshot
     found = []
-    for valve in _closed_valves(study, shut).tolist():
+    for valve in filter(may_open, _closed_valves(study, shut).tolist()):
         link = valves.link[valve] if valves.link[valve] >= 0 else network.links_at[valves.node[valve]][0]
         also = np.flatnonzero(network.always_closed & (np.arange(network.link_count) == valves.link[valve]))
         also = also[np.isin(network.link_kind[also], (LinkKind.PIPE, LinkKind.TCV))]
@@ -121,7 +130,7 @@ def _candidates(study: Study, shut: list[int], felt: np.ndarray) -> list[tuple[s
                 partial(snapshot.with_open, _with_open(valves, valve).closed_links(network), also),
             )
         )
-    for link in _closed_in_the_model(study, shut).tolist():
+    for link in _closed_in_the_model(study, shut).tolist() if may_open(-1) else ():
         found.append(
             (network.link_ids[link], link, partial(snapshot.with_open, snapshot.valved_shut, np.array([link])))
         )

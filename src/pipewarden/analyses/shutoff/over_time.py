@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipewarden.analyses.shutoff import course as hourly
-from pipewarden.analyses.shutoff.openings import openings, openings_by_paths
+from pipewarden.analyses.shutoff.openings import MayOpen, openings, openings_by_paths
 from pipewarden.errors import InputError, count, some
 from pipewarden.hydraulics.supply import UNSOLVED
 from pipewarden.ragged import Ragged
@@ -45,15 +45,21 @@ def work_seconds(study: Study, pipes: list[str], segments: list[int], duration: 
 
 
 def over_time(
-    study: Study, outage: list[int], length_s: int, duration: Duration, listed: np.ndarray, best_start: bool
+    study: Study,
+    outage: list[int],
+    length_s: int,
+    duration: Duration,
+    listed: np.ndarray,
+    may_open: MayOpen,
+    best_start: bool,
 ) -> OverTime:
     """`listed` marks the nodes whose customers the plan already names."""
     if not study.network.has_hydraulics:
         losses = losses_of(study, Ragged.of([outage]), Ragged.of([[length_s]]), asked_for=duration.is_fixed)
         summary = {name: getattr(losses, name)[0] for name in hourly.FIGURES}
-        result = OverTime(summary, {"openings": openings_by_paths(study, outage, length_s / 3600)})
+        result = OverTime(summary, {"openings": openings_by_paths(study, outage, length_s / 3600, may_open)})
     else:
-        result = _by_hydraulics(study, outage, length_s, duration, listed)
+        result = _by_hydraulics(study, outage, length_s, duration, listed, may_open)
     result.summary["duration_h"] = length_s / 3600
     if "openings" in result.tables:
         result.summary["open_valves"] = result.tables["openings"]["valve"].tolist()
@@ -65,7 +71,9 @@ def over_time(
     return result
 
 
-def _by_hydraulics(study: Study, outage: list[int], length_s: int, duration: Duration, listed: np.ndarray) -> OverTime:
+def _by_hydraulics(
+    study: Study, outage: list[int], length_s: int, duration: Duration, listed: np.ndarray, may_open: MayOpen
+) -> OverTime:
     study.compute = replace(study.compute, engine="epanet")  # `course` starts our own engine only if it must
     stated = len(study.assumptions)
     lasting = lasting_or_none(study, length_s, asked_for=duration.is_fixed)
@@ -93,7 +101,7 @@ def _by_hydraulics(study: Study, outage: list[int], length_s: int, duration: Dur
         "course": hourly.hourly_table(study, lasting, course),
         "tanks": hourly.tank_table(study, lasting, course),
         "later": later,
-        "openings": openings(study, lasting, outage, course),
+        "openings": openings(study, lasting, outage, course, may_open),
     }
     return OverTime(summary, tables, dry_h)
 

@@ -2,6 +2,7 @@ import datetime
 from dataclasses import replace
 from typing import Annotated
 
+import numpy as np
 import pandas as pd
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
@@ -115,13 +116,20 @@ def get_crew_sheet(call: Here, network_id: Id, request: Annotated[PlanRequest, Q
     return crew_sheet(plan_for(call, room, request), room, row)
 
 
-def _in_conflict(room: Room, row: tables.Incident) -> list[pd.DataFrame]:
-    """The customers whom it cuts off only together with work that its plan does not count on."""
-    study, found = room.ground.study, []
-    for conflict in conflicts(room.board, datetime.datetime.now(datetime.UTC)).get(row.id, ()):
-        said = {"effect": "conflict", "notice": f"no supply while “{conflict.other.title}” is under way too"}
-        table = pd.DataFrame(who(study, conflict.rows) | said)
-        found.append(with_details(table, study.system._details("customer").of_rows(conflict.rows))[0])
+def _further(room: Room, plan: Shutoff, row: tables.Incident | None) -> list[pd.DataFrame]:
+    """The customers whom it cuts off only because valves are off normal, or together with planned work."""
+    study = room.ground.study
+
+    def table(rows: np.ndarray, effect: str, notice: str) -> pd.DataFrame:
+        ours = pd.DataFrame(who(study, rows) | {"effect": effect, "notice": notice})
+        return with_details(ours, study.system._details("customer").of_rows(rows))[0]
+
+    found = []
+    if nodes := plan.summary.get("also_dry_nodes"):
+        rows = np.flatnonzero(np.isin(study.network.node_ids[study.system.customers.node], np.array(nodes, object)))
+        found.append(table(rows, "valves off normal", "no supply"))
+    for one in conflicts(room.board, datetime.datetime.now(datetime.UTC)).get(row.id, ()) if row else ():
+        found.append(table(one.rows, "conflict", f"no supply while “{one.other.title}” is under way too"))
     return found
 
 
@@ -134,7 +142,7 @@ def get_customers(call: Here, network_id: Id, request: Annotated[PlanRequest, Qu
     request, row = _completed(call, room := call.room(network_id), request)
     plan = plan_for(call, room, request)
     parts = [plan.customers, *([] if plan.later is None else [plan.later.assign(effect="later")])]
-    table = pd.concat(parts + (_in_conflict(room, row) if row else []), ignore_index=True)
+    table = pd.concat(parts + _further(room, plan, row), ignore_index=True)
     if row and row.stage == PLANNED and row.starts_at:
         period = period_of(room.board, room.incident(row), datetime.datetime.now(datetime.UTC))
         for heading, time in zip(("work_starts", "work_ends"), period, strict=True):

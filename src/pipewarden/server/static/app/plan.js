@@ -254,6 +254,7 @@ export function brief(plan) {
       `${whole(withoutWater(plan))}${isAdded(summary) ? " more" : ""} without ${supplyWord()}${when(plan)}`,
       "cut-off",
     ),
+    summary.also_dry_customers > 0 && badge(`and ${whole(summary.also_dry_customers)} by valves off normal`, "cut-off"),
     summary.low_pressure_customers > 0 &&
       badge(`${whole(summary.low_pressure_customers)} low pressure at once`, "low-pressure"),
     critical > 0 && badge(`${critical} critical`, "error"),
@@ -313,7 +314,9 @@ export function customerList({ customers, summary }, units, show) {
     customers.length
       ? list
       : note(
-          summary.open_incidents.length
+          summary.also_dry_customers > 0
+            ? "Only those whom valves off normal leave dry. The customer list has them."
+            : summary.open_incidents.length
             ? "Nobody beyond those of the open incidents."
             : summary.later_customers > 0
               ? "Nobody at first."

@@ -3,15 +3,17 @@
 import { localTime, period } from "../clock.js";
 import { deleteIncident, editIncident, endIncident, startIncident } from "../incident-actions.js";
 import { MapView, workbench } from "../map-view.js";
-import { heldSegments, loggedValves, markIncidents, supplyWord } from "../plan.js";
+import { heldSegments, loggedValves, markIncidents } from "../plan.js";
 import { go, href } from "../route.js";
 import { STEP_NAMES } from "../steps.js";
 import { loadMap, store, watch } from "../store.js";
-import { badge, button, empty, fold, link, listed, note, notice, redraw, row, section, toast, whole } from "../ui.js";
+import { badge, button, empty, fold, link, listed, note, notice, redraw, row, section, toast } from "../ui.js";
 
 function card(incident, map) {
   const { id, title, stage, summary } = incident;
   const { step, close = [], stuck = [], unmatched = [], conflicts = [] } = store.progressOf(incident) ?? {};
+  const saved = { customers: summary.isolated_customers, critical: summary.critical_customers.length };
+  const { customers, critical } = (!unmatched.length && store.progressOf(incident)) || saved;
   const act = (label, action) =>
     button(label, () => action(incident), { kind: "quiet", "aria-label": `${label.replace("…", "")}: ${title}` });
   const locate = () => {
@@ -40,10 +42,10 @@ function card(incident, map) {
     html(
       "p",
       {},
-      `${whole(summary.isolated_customers)} without ${supplyWord()}.`,
+      `Its valves cut off ${countOf(customers, "customer")}.`,
       incident.open && close.length > 0 && ` Still to close: ${listed(close, 8)}.`,
       stuck.length > 0 && ` Will not close: ${listed(stuck)}.`,
-      summary.critical_customers.length > 0 && badge(`${summary.critical_customers.length} critical`, "error"),
+      critical > 0 && badge(`${critical} critical`, "error"),
     ),
     unmatched.length > 0 && notice("error", html("p", {}, `This revision does not have ${listed(unmatched)}.`)),
     conflicts.map(({ message }) => notice("warning", html("p", {}, message))),
