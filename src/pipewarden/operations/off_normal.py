@@ -37,10 +37,8 @@ def also_dry(board: Board, study: Study, plan: Plan, ongoing: list[int]) -> dict
         dry[study.graph.cell_nodes.take(plan.lost_cells).items] = False
     rows = dry[customers.node]
     if more := round(customers.count[rows].sum()):
-        critical = np.flatnonzero(rows & customers.critical)
-        named = f", among them {some(customers.name[row] or customers.ids[row] for row in critical)}" * bool(
-            len(critical)
-        )
+        critical = [customers.name[row] or customers.ids[row] for row in np.flatnonzero(rows & customers.critical)]
+        named = f", among them {some(critical)}" if critical else ""
         free = [valve for valve in board.names(astray[closed[astray]]) if not why_kept(board, valve)]
         study.warn(
             "valves_off_normal",

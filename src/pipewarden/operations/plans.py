@@ -32,9 +32,8 @@ def plan_on(
     alone |= incident is not None and incident.stage == PLANNED
     (parts, start), failed = segments_named(study, pipes, segments), marked_valves(study, failed_valves)
     others = [] if alone else [other for other in board.active if other is not incident]
-    bounds = board.bounds_of(start, failed, later=alone).with_role(
-        Role.CLOSED, np.flatnonzero(board.now.stuck).tolist()
-    )
+    stuck = np.flatnonzero(board.now.stuck).tolist()  # one that still bounds the area is stuck closed
+    bounds = board.bounds_of(start, failed, later=alone).with_role(Role.CLOSED, stuck)
     bounds = bounds.with_role(Role.HELD, _held(board, others, incident))
     ongoing = [segment for other in others for segment in board.bounds(other).shut]
     if lost := [other.title for other in others if board.unmatched(other)]:

@@ -13,7 +13,6 @@ def failure_chances(study: Study, default: float) -> np.ndarray:
     if tried := np.count_nonzero(tries):
         study.assumptions.append(
             f"The valve log informs the chance of failing of {count(tried, 'valve')}. The chance that each had "
-            f"without it "
-            f"weighs as much as {weight:g} turns."
+            f"without it weighs as much as {weight:g} turns."
         )
     return np.where(tries > 0, (weight * prior + valves.failed) / np.maximum(weight + tries, 1), prior)

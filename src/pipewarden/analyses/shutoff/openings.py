@@ -83,8 +83,8 @@ def openings(study: Study, lasting: Lasting, shut: list[int], course: Course, ma
     candidates = _candidates(study, shut, felt, may_open) if lost_hours > 0 else []
     if len(candidates) > _MOST_TRIED:
         study.assumptions.append(
-            f"Of {count(len(candidates), 'closed valve')} that might restore supply, the {_MOST_TRIED} nearest were "
-            f"tried."
+            f"Of {count(len(candidates), 'closed valve')} that might restore supply, "
+            f"the {_MOST_TRIED} nearest were tried."
         )
     unsolved = []
     for name, link, moment in candidates[:_MOST_TRIED]:
